@@ -1,0 +1,1 @@
+"""Ruin probabilities and claim liabilities, each with an error that holds."""

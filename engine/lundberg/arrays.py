@@ -1,0 +1,13 @@
+"""Names for the array types that the engine passes around."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.intp]
+# Real or complex, as the discount rate is.
+Numbers = NDArray[Any]
+
+EPSILON = float(np.finfo(float).eps)

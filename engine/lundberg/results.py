@@ -1,0 +1,77 @@
+"""What a computation returns: arrays over the axes that were asked for."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lundberg.arrays import Floats
+
+Axes = Mapping[str, Sequence[float | None]]
+
+UNCOMPUTABLE = "could not be computed to any accuracy in floating point"
+
+
+@dataclass(frozen=True)
+class Series:
+    """One measure over the product of its axes. Where there is no value, both arrays hold NaN."""
+
+    measure: str
+    axes: Axes
+    value: Floats
+    error: Floats
+    note: NDArray[np.object_]
+
+    @classmethod
+    def of(cls, measure: str, axes: Axes, value: ArrayLike, error: ArrayLike, note: Any = None) -> "Series":
+        """Broadcast to the axes. `note` says why a value is not finite, and is kept only there."""
+        shape = tuple(len(points) for points in axes.values())
+        values = np.broadcast_to(np.asarray(value, dtype=float), shape)
+        errors = np.broadcast_to(np.asarray(error, dtype=float), shape)
+        known = np.isfinite(values) & np.isfinite(errors)
+        notes = np.full(shape, None, dtype=object)
+        if not known.all():
+            reasons = np.broadcast_to(np.asarray(note, dtype=object), shape)
+            notes[~known] = [reason or UNCOMPUTABLE for reason in reasons[~known]]
+        return cls(measure, axes, np.where(known, values, np.nan), np.where(known, errors, np.nan), notes)
+
+    def within(self, low: float, high: float = math.inf) -> "Series":
+        """Clip to a range that holds the true value, which can only bring it nearer."""
+        return replace(
+            self,
+            value=np.asarray(np.clip(self.value, low, high) + 0.0),
+            error=np.asarray(np.minimum(self.error, high - low)),
+        )
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        cells = zip(self.value.ravel().tolist(), self.error.ravel().tolist(), self.note.ravel(), strict=True)
+        for point, (value, error, note) in zip(itertools.product(*self.axes.values()), cells, strict=True):
+            row = {"measure": self.measure, **dict(zip(self.axes, point, strict=True))}
+            if math.isnan(value):
+                yield {**row, "value": None, "error": None, "note": note}
+            else:
+                yield {**row, "value": value, "error": error}
+
+
+@dataclass(frozen=True)
+class Result:
+    series: Sequence[Series]
+    method: str
+    warnings: Sequence[str] = ()
+
+    def __getitem__(self, measure: str) -> Series:
+        for series in self.series:
+            if series.measure == measure:
+                return series
+        raise KeyError(measure)
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The tidy table: each row has its measure, its axes, a value and an error."""
+        return [row for series in self.series for row in series.rows()]
+
+    def warning(self, *warnings: str) -> "Result":
+        return replace(self, warnings=tuple(dict.fromkeys((*self.warnings, *warnings))))

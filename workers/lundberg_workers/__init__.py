@@ -1,0 +1,1 @@
+"""The Celery application, the job store and the result cache."""
