@@ -1,0 +1,6 @@
+"""Distributions of sizes and times, one family a file."""
+
+from lundberg.distributions.base import Law
+from lundberg.distributions.composite import Distribution
+
+__all__ = ["Distribution", "Law"]

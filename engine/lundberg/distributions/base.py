@@ -1,0 +1,98 @@
+"""What every distribution can tell."""
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from lundberg.arrays import Floats
+from lundberg.distributions.matrix_form import MatrixForm
+from lundberg.numerics.measure import Measure
+from lundberg.numerics.measure_fitting import fit_measure
+from lundberg.schema import Part
+
+
+class Law(Part):
+    """A distribution on [0, ∞): atoms plus a density. Functions of x take arrays with x ≥ 0."""
+
+    @abstractmethod
+    def tail(self, x: Floats) -> Floats:
+        """P(X > x), to full relative accuracy far out."""
+
+    @abstractmethod
+    def cdf(self, x: Floats) -> Floats:
+        """P(X ≤ x), to full relative accuracy near 0."""
+
+    @abstractmethod
+    def density(self, x: Floats) -> Floats:
+        """The density of all but the atoms."""
+
+    def moment(self, order: int) -> float:
+        """E[X^order], which may be infinite."""
+        return math.inf if order >= self.tail_index else self._moment(order)
+
+    def _moment(self, order: int) -> float:
+        return fit_measure(self, power=order).moment(order)
+
+    @cached_property
+    def mean(self) -> float:
+        return self.moment(1)
+
+    @property
+    def atoms(self) -> tuple[Floats, Floats]:
+        """The values that have a probability of their own, in rising order, and those probabilities."""
+        return np.empty(0), np.empty(0)
+
+    @property
+    def landmarks(self) -> Floats:
+        """Points that a quadrature must not step over: ends of the density, and a spread of quantiles."""
+        return self.quantile(np.array([1e-12, 1e-6, 0.01, 0.5, 0.99, 1 - 1e-6, 1 - 1e-12]))
+
+    @property
+    def largest(self) -> float:
+        """The upper end of the support."""
+        return math.inf
+
+    @property
+    def tail_index(self) -> float:
+        """Moments of this order and above are infinite."""
+        return math.inf
+
+    @property
+    @abstractmethod
+    def decay_rate(self) -> float:
+        """E[e^(rX)] is finite below this r and infinite above it: 0 for a heavy tail."""
+
+    @property
+    def phases(self) -> int | None:
+        """The order of `matrix_form`, known without building it; None unless matrix-exponential."""
+        return None
+
+    def matrix_form(self) -> MatrixForm:
+        raise TypeError(f"{type(self).__name__} is not matrix-exponential")
+
+    @cached_property
+    def measure(self) -> Measure:
+        """The distribution as atoms and polynomial pieces, for integrals and transforms."""
+        return fit_measure(self)
+
+    def quantile(self, level: Floats) -> Floats:
+        """The least x with P(X ≤ x) ≥ level."""
+        # Doubles are ordered as their bit patterns are, so bisecting those ends on the exact answer.
+        low = np.full(level.shape, -1, dtype=np.int64)
+        high = np.full(level.shape, np.float64(1e300).view(np.int64))
+        with np.errstate(all="ignore"):
+            while (high - low > 1).any():
+                middle = high - (high - low) // 2
+                x = middle.view(np.float64)
+                enough = np.where(level < 0.5, self.cdf(x) >= level, self.tail(x) <= 1 - level)
+                low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+        return high.view(np.float64)
+
+    def sample(self, random: np.random.Generator, size: int) -> Floats:
+        return self.quantile(random.random(size))
+
+
+def exp_or_inf(exponent: float) -> float:
+    return math.exp(exponent) if exponent < 709 else math.inf
