@@ -1,0 +1,1 @@
+"""A portfolio compiled to one Markov additive process."""

@@ -1,0 +1,1 @@
+"""What the insurer still owes: RBNS, IBNR and aggregate claims."""

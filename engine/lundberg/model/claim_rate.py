@@ -1,0 +1,130 @@
+"""The long-run rate of amounts claimed, and the premium rate that a loading on it gives."""
+
+import math
+
+import numpy as np
+
+from lundberg.errors import InvalidRequest
+from lundberg.model.arrivals import (
+    BirthArrivals,
+    MarkovArrivals,
+    MixedPoissonArrivals,
+    PoissonArrivals,
+    RenewalArrivals,
+    Seasonality,
+)
+from lundberg.model.by_claims import NextClaimByClaims
+from lundberg.model.portfolio import Model
+from lundberg.model.premium import ConstantPremium, LoadedPremium, Premium
+from lundberg.model.regimes import Terms
+from lundberg.model.rules import SizeRule, chance
+from lundberg.numerics.markov import long_run
+from lundberg.numerics.measure_fitting import fit_measure
+
+
+def claimed_rate(model: Model) -> float:
+    """Amounts claimed in a unit of time in the long run, by-claims included, before any denial.
+
+    Infinite where a mean is, or where contagion makes the claim rate grow for ever.
+    """
+    arrivals = model.arrivals
+    per_event = model.batch.mean if model.batch else 1.0
+    if isinstance(arrivals, MarkovArrivals):
+        return _markov_rate(model, arrivals, per_event)
+    seasons = [model.seasonality]
+    if isinstance(arrivals, PoissonArrivals):
+        events = arrivals.rate
+    elif isinstance(arrivals, RenewalArrivals):
+        events = 1 / arrivals.interarrival.mean
+    elif isinstance(arrivals, MixedPoissonArrivals):
+        events = arrivals.rate.mean
+    else:
+        events = _birth_rate(arrivals)
+        seasons.append(arrivals.stages[-1].seasonality)
+    return events * _average_factor(seasons) * per_event * _amount(model.terms()) if events else 0.0
+
+
+def premium_rate(model: Model, premium: Premium) -> float:
+    """The steady inflow, before the cost of investigators. Lump sums have none."""
+    if isinstance(premium, ConstantPremium):
+        return premium.rate
+    if not isinstance(premium, LoadedPremium):
+        return 0.0
+    claimed = claimed_rate(model)
+    if not 0 < claimed < math.inf:
+        owners = [i for i, regime in enumerate(model.regimes) if regime.premium is premium]
+        raise InvalidRequest.at(
+            f"/model/regimes/{owners[0]}/premium" if owners else "/model/premium",
+            "a loading has no meaning here, as the long-run rate of amounts claimed is "
+            f"{'infinite' if claimed else 0}; give a constant premium rate",
+        )
+    return (1 + premium.loading) * claimed
+
+
+def _amount(terms: Terms) -> float:
+    return terms.claims.mean + (terms.by_claims.size.mean if terms.by_claims else 0.0)
+
+
+def _birth_rate(arrivals: BirthArrivals) -> float:
+    for stage, following in zip(arrivals.stages, arrivals.stages[1:], strict=False):
+        if min(stage.base + stage.per_claim * j for j in (stage.from_count, following.from_count - 1)) <= 0:
+            return 0.0
+    last = arrivals.stages[-1]
+    if last.per_claim < 0 or last.base + last.per_claim * last.from_count == 0:
+        return 0.0
+    return math.inf if last.per_claim else last.base
+
+
+def _average_factor(seasons: list[Seasonality | None]) -> float:
+    given = [season for season in seasons if season is not None]
+    if len(given) == 2:
+        if given[0].period != given[1].period:
+            raise InvalidRequest.at(
+                "/model/seasonality/period",
+                "must equal the period of the last birth stage for the claim rate to have a long-run average",
+            )
+        edges = np.unique(np.concatenate([np.linspace(0, 1, len(s.factors) + 1) for s in given]))
+        middles = (edges[1:] + edges[:-1]) / 2
+        first, second = (
+            np.take(s.factors, (middles * len(s.factors)).astype(int), mode="clip") for s in given
+        )
+        return float(np.diff(edges) @ (first * second))
+    return float(np.mean(given[0].factors)) if given else 1.0
+
+
+def _markov_rate(model: Model, arrivals: MarkovArrivals, per_event: float) -> float:
+    silent, claiming = arrivals.matrices
+    moves_on_claims = np.count_nonzero(claiming - np.diag(claiming.diagonal())) > 0
+    waiting_by_claims = isinstance(model.by_claims, NextClaimByClaims) and bool(model.regimes)
+    if (
+        model.seasonality
+        and len(set(model.seasonality.factors)) > 1
+        and (moves_on_claims or waiting_by_claims)
+    ):
+        raise InvalidRequest.at(
+            "/model/seasonality",
+            "with these arrivals the seasons shift the mix of regimes, and no long-run rate of claims is "
+            "computed; give a constant premium rate",
+        )
+    factor = _average_factor([model.seasonality])
+    silent, claiming = silent + np.diag((1 - factor) * claiming.sum(axis=1)), factor * claiming
+    flows = long_run(silent + claiming, arrivals.start)[:, None] * claiming
+    moves = {(int(i), int(j)): model.terms(int(i), int(j)) for i, j in np.argwhere(flows > 0)}
+    total = float(per_event * sum(flows[move] * _amount(terms) for move, terms in moves.items()))
+    if not waiting_by_claims or not 0 < total < math.inf:
+        return total
+    # The last by-claim of an event may wait, and then has the size of the next event's regime.
+    by_means = np.zeros_like(claiming)
+    delayed = np.zeros_like(claiming)
+    for move, terms in moves.items():
+        assert isinstance(terms.by_claims, NextClaimByClaims)
+        by_means[move], delayed[move] = terms.by_claims.size.mean, _share_delayed(terms, terms.by_claims)
+    next_mean = np.linalg.lstsq(-silent, (claiming * by_means).sum(axis=1))[0]
+    return total + float((flows * delayed * (next_mean - by_means)).sum())
+
+
+def _share_delayed(terms: Terms, by_claims: NextClaimByClaims) -> float:
+    rule = by_claims.delayed
+    if not isinstance(rule, SizeRule):
+        return rule
+    return fit_measure(terms.claims, lambda x: chance(rule, x), [rule.threshold]).moment(0)

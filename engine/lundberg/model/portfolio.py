@@ -1,0 +1,126 @@
+"""The whole model, and the rules by which its parts combine."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import fields
+from functools import cached_property
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from lundberg.distributions import Distribution, Law
+from lundberg.errors import FieldError
+from lundberg.model.arrivals import Arrivals, MarkovArrivals, PoissonArrivals, Seasonality
+from lundberg.model.batch import Batch
+from lundberg.model.by_claims import ByClaims
+from lundberg.model.dependence import Dependence
+from lundberg.model.investigation import Investigation
+from lundberg.model.premium import Premium
+from lundberg.model.regimes import Regime, Terms
+from lundberg.model.reporting import ReportingLag
+from lundberg.schema import NonNegative, Part
+
+
+class Model(Part):
+    """A portfolio. The same model serves every question; parts that a question does not need are ignored."""
+
+    arrivals: Arrivals
+    """When claim events happen."""
+    claims: Distribution
+    """The size of one claim."""
+    premium: Premium | None = None
+    """Needed for questions about ruin."""
+    seasonality: Seasonality | None = None
+    """Factors on the claim rate over the year."""
+    batch: Batch | None = None
+    """Claims per event, each handled on its own, one after another; by default one."""
+    volatility: NonNegative = 0
+    """σ of a Brownian motion added to the surplus."""
+    dependence: Dependence | None = None
+    """A copula between a Poisson wait and the claim that ends it."""
+    by_claims: ByClaims | None = None
+    """A further payment that each claim brings."""
+    investigation: Investigation | None = None
+    """An office in which claims may be held, then denied, reduced or paid."""
+    reporting_lag: ReportingLag | None = None
+    """From occurrence to report; used by IBNR."""
+    regimes: tuple[Regime, ...] = Field(default=(), max_length=1000)
+    """Overrides by the state of `mmpp` or `map` arrivals."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.dependence is not None and not isinstance(self.arrivals, PoissonArrivals):
+            raise FieldError("a copula between wait and claim needs `poisson` arrivals", "dependence")
+        if self.regimes:
+            self._check_regimes()
+            self._check_by_claims()
+        return self
+
+    def _check_regimes(self) -> None:
+        if not isinstance(self.arrivals, MarkovArrivals):
+            raise FieldError("regimes are the states of `mmpp` or `map` arrivals", "regimes")
+        claiming = self.arrivals.matrices[1]
+        seen = set()
+        for i, regime in enumerate(self.regimes):
+            for field in ("state", "to_state"):
+                if (getattr(regime, field) or 0) >= len(claiming):
+                    raise FieldError(
+                        f"the states are counted from 0 to {len(claiming) - 1}", "regimes", i, field
+                    )
+            if regime.to_state is not None and claiming[regime.state, regime.to_state] == 0:
+                raise FieldError("no claim arrives on this transition", "regimes", i, "to_state")
+            for field in (term.name for term in fields(Terms) if getattr(regime, term.name) is not None):
+                if (regime.state, regime.to_state, field) in seen:
+                    raise FieldError(
+                        "an earlier entry already sets this for the same state", "regimes", i, field
+                    )
+                seen.add((regime.state, regime.to_state, field))
+
+    def _check_by_claims(self) -> None:
+        kind = self.by_claims.type if self.by_claims else "timed"
+        for i, regime in enumerate(self.regimes):
+            if regime.by_claims is not None and regime.by_claims.type != kind:
+                raise FieldError(
+                    f"needs model-wide by-claims of type {regime.by_claims.type}", "regimes", i, "by_claims"
+                )
+
+    def terms(self, state: int = 0, to_state: int | None = None) -> Terms:
+        """What holds in a state, or for a claim that moves the process from it to `to_state`."""
+        values = {term.name: getattr(self, term.name) for term in fields(Terms)}
+        for target in dict.fromkeys((None, to_state)):
+            for regime in self._regimes_at.get((state, target), ()):
+                values |= {
+                    name: getattr(regime, name) for name in values if getattr(regime, name) is not None
+                }
+        return Terms(**values)
+
+    @cached_property
+    def _regimes_at(self) -> dict[tuple[int, int | None], list[Regime]]:
+        grouped: dict[tuple[int, int | None], list[Regime]] = {}
+        for regime in self.regimes:
+            grouped.setdefault((regime.state, regime.to_state), []).append(regime)
+        return grouped
+
+    def distributions(self) -> Iterator[tuple[str, Law]]:
+        """Every outermost distribution, with its JSON Pointer in a request."""
+        return _distributions(self, "/model")
+
+    @cached_property
+    def is_matrix_exponential(self) -> bool:
+        return all(law.phases is not None for _, law in self.distributions())
+
+    @cached_property
+    def sha256(self) -> str:
+        """The model's hash. Defaults are left out, so that a new optional part changes no stored hash."""
+        return hashlib.sha256(self.model_dump_json(exclude_defaults=True).encode()).hexdigest()
+
+
+def _distributions(value: Any, pointer: str) -> Iterator[tuple[str, Law]]:
+    if isinstance(value, Law):
+        yield pointer, value
+    elif isinstance(value, Part):
+        for name in type(value).model_fields:
+            yield from _distributions(getattr(value, name), f"{pointer}/{name}")
+    elif isinstance(value, tuple) and value and isinstance(value[0], Part):
+        for index, item in enumerate(value):
+            yield from _distributions(item, f"{pointer}/{index}")

@@ -1,0 +1,1 @@
+"""Premiums, capital, staffing and retentions that meet a target."""

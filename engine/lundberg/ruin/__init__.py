@@ -1,0 +1,1 @@
+"""Questions about ruin, one a file."""
