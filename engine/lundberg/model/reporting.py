@@ -1,5 +1,48 @@
 """How long a claim takes to be reported."""
 
-from lundberg.distributions import Distribution
+from typing import Annotated, Literal, Self
 
-ReportingLag = Distribution
+from pydantic import Field, model_validator
+from typing_extensions import TypeAliasType
+
+from lundberg.distributions import Distribution
+from lundberg.errors import FieldError
+from lundberg.model.rules import Rule
+from lundberg.schema import Part
+
+
+class LagTrack(Part):
+    """A kind of claim with its own reporting lag."""
+
+    share: Rule | None = None
+    """The share that it takes of what earlier tracks left. The last track has none: it takes the rest."""
+    lag: Distribution
+    """From occurrence to report on this track."""
+
+
+class LagTracks(Part):
+    """A lag that depends on the claim's size, and through `dependence` on the wait before the claim."""
+
+    type: Literal["tracks"]
+    tracks: tuple[LagTrack, ...] = Field(min_length=1, max_length=50)
+    """Each claim takes one track, by the rules on its size."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        *earlier, last = self.tracks
+        for i, track in enumerate(earlier):
+            if track.share is None:
+                raise FieldError("every track but the last needs a share", "tracks", i, "share")
+        if last.share not in (None, 1):
+            raise FieldError(
+                "the last track takes the rest, so it has no share", "tracks", len(earlier), "share"
+            )
+        return self
+
+
+ReportingLag = TypeAliasType("ReportingLag", Annotated[Distribution | LagTracks, Field(discriminator="type")])
+
+
+def lag_tracks(lag: ReportingLag) -> tuple[LagTrack, ...]:
+    """The tracks of a lag; a plain distribution is the only track."""
+    return lag.tracks if isinstance(lag, LagTracks) else (LagTrack(lag=lag),)
