@@ -1,6 +1,6 @@
 """How long a claim takes to be reported."""
 
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 from typing_extensions import TypeAliasType
@@ -40,7 +40,14 @@ class LagTracks(Part):
         return self
 
 
-ReportingLag = TypeAliasType("ReportingLag", Annotated[Distribution | LagTracks, Field(discriminator="type")])
+if TYPE_CHECKING:
+    ReportingLag = Distribution | LagTracks
+else:
+    # One flat union, as OpenAPI's discriminator cannot point through a nested one.
+    _FAMILIES = get_args(Distribution.__value__)[0]
+    ReportingLag = TypeAliasType(
+        "ReportingLag", Annotated[_FAMILIES | LagTracks, Field(discriminator="type")]
+    )
 
 
 def lag_tracks(lag: ReportingLag) -> tuple[LagTrack, ...]:
