@@ -1,0 +1,1 @@
+"""Jobs, shared computations and the result cache, in Redis. `lua/common.lua` describes the keys."""

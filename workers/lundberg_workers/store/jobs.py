@@ -1,0 +1,105 @@
+"""The gateway's side of the store: jobs as their callers see them."""
+
+import asyncio
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from redis.asyncio import Redis
+
+from lundberg_workers.problems import Problem
+from lundberg_workers.store.connection import FORMAT, PATIENCE_SECONDS, PREFIX, pairs, script
+from lundberg_workers.store.records import SILENCE_MILLISECONDS, Census, JobRecord
+from lundberg_workers.work import BATCH, ENGINE_VERSION, Lane, Work
+
+# A computation is due after its estimated cost, so that cheap ones go first, but none is put off for longer.
+_LONGEST_DELAY_SECONDS = 60
+
+
+class QueueFull(Exception):
+    pass
+
+
+class StoreFull(Exception):
+    pass
+
+
+class UnknownFormat(Exception):
+    def __init__(self, found: int) -> None:
+        self.found = found
+
+
+@dataclass(frozen=True)
+class Refused:
+    """An item of a batch that needs no worker to fail."""
+
+    path: str
+    problem: Problem
+
+
+@dataclass(frozen=True)
+class Submission:
+    job_id: str
+    path: str
+    owner: str
+    request_id: str
+    items: Sequence[Work | Refused]
+
+
+@dataclass(frozen=True)
+class Receipt:
+    # How many items were in the cache, and the lane of each computation that no other job had asked for.
+    cached: int
+    new: list[Lane]
+
+
+class Jobs:
+    def __init__(self, redis: Redis, *, keep_seconds: int, most_waiting: int) -> None:
+        self._redis = redis
+        self._terms = ENGINE_VERSION, keep_seconds, most_waiting
+        self._scripts = {
+            name: redis.register_script(script(name, when_full=name != "submit"))
+            for name in ("submit", "read", "cancel", "census", "throttle")
+        }
+
+    async def submit(self, job: Submission) -> Receipt:
+        """Store the job whole, or raise."""
+        arguments: list[Any] = [job.job_id, job.path, job.owner, job.request_id, *self._terms]
+        delay = 0.0
+        for item in job.items:
+            if isinstance(item, Refused):
+                arguments += ["", item.path, item.problem.model_dump_json(), "", "", 0]
+                continue
+            # A batch is long as a whole, and its items fall due one by one, so that other jobs get between.
+            delay += min(_LONGEST_DELAY_SECONDS, item.cost)
+            lane = Lane.LONG if job.path == BATCH else item.lane
+            arguments += [item.key, item.path, item.payload, item.options, lane.value, round(1000 * delay)]
+        verdict, cached, *lanes = await self._run("submit", *arguments)
+        if verdict != b"accepted":
+            raise QueueFull if verdict == b"queue full" else StoreFull
+        return Receipt(cached, [Lane(lane.decode()) for lane in lanes])
+
+    async def read(self, job_id: str, owner: str) -> JobRecord | None:
+        """None if there is no such job, or it is someone else's."""
+        fields = pairs(await self._run("read", job_id, owner))
+        if fields and int(fields["format"]) > FORMAT:
+            raise UnknownFormat(int(fields["format"]))
+        return JobRecord.parse(job_id, fields) if fields else None
+
+    async def cancel(self, job_id: str, owner: str) -> None:
+        await self._run("cancel", job_id, owner)
+
+    async def forget(self, job_id: str) -> None:
+        """Drop a job that has ended and whose id no caller has been told."""
+        await self._redis.unlink(f"{PREFIX}job:{job_id}")
+
+    async def census(self) -> Census:
+        return Census.parse(await self._run("census", SILENCE_MILLISECONDS))
+
+    async def throttle(self, owner: str, per_minute: int) -> float:
+        """Count a request. Returns 0 if it may go ahead, else the seconds until one may."""
+        return float(await self._run("throttle", owner, per_minute)) / 1000
+
+    async def _run(self, name: str, *arguments: Any) -> Any:
+        async with asyncio.timeout(PATIENCE_SECONDS):
+            return await self._scripts[name](args=arguments)

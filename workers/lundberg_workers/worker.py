@@ -1,0 +1,79 @@
+"""One Celery worker, with its prefork pool."""
+
+import logging
+import os
+import sys
+import warnings
+from contextlib import suppress
+from typing import Any
+
+from billiard.util import get_logger as pool_logger
+from celery import bootsteps, signals
+from celery.exceptions import SecurityWarning
+
+from lundberg_workers import logs
+from lundberg_workers.broker import TASK, celery_app, queue_name
+from lundberg_workers.runner import Runner
+from lundberg_workers.settings import WorkerSettings
+from lundberg_workers.store.connection import UNAVAILABLE, connect
+from lundberg_workers.store.leases import Leases
+from lundberg_workers.work import Lane
+
+
+def run_worker(settings: WorkerSettings, name: str, *, short_only: bool) -> None:
+    """Serve tickets until SIGTERM. It needs a `Watchdog` in another process to keep its leases."""
+    _quieten_celery()
+    app = celery_app(settings.redis_url)
+    app.set_current()
+    runner = Runner(settings, name, short_only=short_only)
+    leases = Leases(connect(settings.redis_url), settings)
+
+    @app.task(name=TASK)
+    def compute(lane: str) -> None:
+        runner.take_next(Lane(lane))
+
+    def beat() -> None:
+        with suppress(*UNAVAILABLE):
+            leases.beat(name)
+
+    class Heartbeat(bootsteps.StartStopStep):
+        """Beats from the loop that consumes tickets, so that a beat proves that tickets are being served."""
+
+        requires = ("celery.worker.consumer.tasks:Tasks",)
+        _timer: Any = None
+
+        def start(self, consumer: Any) -> None:
+            beat()
+            self._timer = consumer.timer.call_repeatedly(1.0, beat)
+
+        def stop(self, consumer: Any) -> None:
+            if self._timer is not None:
+                self._timer.cancel()
+
+    app.steps["consumer"].add(Heartbeat)
+    # With a receiver for this signal, Celery leaves logging alone.
+    signals.setup_logging.connect(lambda **_: logs.capture_libraries(), weak=False)
+    app.Worker(
+        hostname=name,
+        pool_cls="prefork",
+        concurrency=1 if short_only else settings.workers,
+        queues=[queue_name(lane) for lane in ([Lane.SHORT] if short_only else Lane)],
+        # In KiB. What one computation leaves allocated must not count against the next.
+        max_memory_per_child=min(settings.max_job_bytes // 2, 2**30) // 1024,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+        redirect_stdouts=False,
+        quiet=True,
+    ).start()
+
+
+def _quieten_celery() -> None:
+    # It copies the arguments into the titles of its processes, and they may hold a password.
+    del sys.argv[1:]
+    # It prints beside the log. The watchdog already reports the death of a process, with its job.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    for logger in (pool_logger(), logging.getLogger("celery.worker.request")):
+        logger.setLevel(logging.CRITICAL)
+    # Its fear of running as root comes from pickle, which is not accepted here.
+    warnings.filterwarnings("ignore", category=SecurityWarning)
