@@ -1,0 +1,3 @@
+from lundberg_service.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The HTTP side: it checks requests, answers what is cached or trivial, and makes jobs of the rest."""

@@ -1,0 +1,1 @@
+"""One kind of resource a file. Each has a `router`."""
