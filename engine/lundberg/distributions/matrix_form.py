@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, schur
 
 from lundberg.arrays import Floats, Numbers
 from lundberg.numerics.exponential import propagate
@@ -57,9 +57,12 @@ class MatrixForm:
 
     def finished(self, x: Floats) -> Floats:
         """P(X ≤ x), with a state of its own so that a small value is no difference of large ones."""
-        absorbing = np.zeros((len(self) + 1,) * 2)
-        absorbing[:-1, :-1], absorbing[:-1, -1] = self.generator, self.exits
-        return self._evolved(np.append(self.initial, 0.0), absorbing, x)[..., -1]
+        return self._evolved(np.append(self.initial, 0.0), self.absorbing, x)[..., -1]
+
+    @property
+    def absorbing(self) -> Floats:
+        """The generator with a last state for having finished."""
+        return np.vstack([np.column_stack([self.generator, self.exits]), np.zeros(len(self) + 1)])
 
     def _evolved(self, start: Floats, generator: Floats, x: Floats) -> Floats:
         # Beyond this the tail is below the smallest double.
@@ -68,10 +71,33 @@ class MatrixForm:
 
     @cached_property
     def decay_rate(self) -> float:
-        return float(-np.linalg.eigvals(self.generator).real.max())
+        return float(-self.schur[0].diagonal().real.max())
 
     def transform(self, s: Numbers) -> Numbers:
         """E[e^(−sX)]."""
-        shifted = s[..., None, None] * np.eye(len(self)) - self.generator
-        values: Numbers = np.linalg.solve(shifted, self.exits) @ self.initial
-        return values
+        return self.remaining(s, 0)[0] @ self.initial
+
+    def remaining(self, s: Numbers, order: int) -> Numbers:
+        """result[p, …, phase] = E[Y^p e^(−sY)] for p up to `order`, Y being the time left from that phase."""
+        moments = [self._resolved(s, np.broadcast_to(self.exits, (*s.shape, len(self))))]
+        for power in range(1, order + 1):
+            moments.append(power * self._resolved(s, moments[-1]))
+        return np.array(moments)
+
+    def _resolved(self, s: Numbers, right: Numbers) -> Numbers:
+        """(sI − generator)⁻¹ · right, by back substitution for all s at once."""
+        triangle, basis = self.schur
+        solved = (right @ basis.conj()).astype(np.result_type(s, triangle))
+        for k in reversed(range(len(self))):
+            solved[..., k] = (solved[..., k] + solved[..., k + 1 :] @ triangle[k, k + 1 :]) / (
+                s - triangle[k, k]
+            )
+        solved = solved @ basis.T
+        return solved if np.iscomplexobj(s) else solved.real
+
+    @cached_property
+    def schur(self) -> tuple[Numbers, Numbers]:
+        """An upper triangle and a unitary basis with generator = basis · triangle · basisᴴ."""
+        if not np.tril(self.generator, -1).any():
+            return self.generator, np.eye(len(self))
+        return schur(self.generator, output="complex")

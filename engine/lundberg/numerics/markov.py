@@ -1,20 +1,15 @@
 """Where a continuous-time Markov chain can go, and where it spends its time."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from lundberg.arrays import Floats, Integers
-
-# Up to this order, dense algebra beats the overhead of sparse matrices.
-DENSE_ORDER = 150
+from lundberg.numerics.matrices import DENSE_ORDER, Matrix, dense, solve
 
 
-def reachable(rates: Any, start: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def reachable(rates: Matrix, start: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """The states that the chain can get to from those marked."""
     links = (rates != 0).T
     while True:
@@ -24,7 +19,7 @@ def reachable(rates: Any, start: NDArray[np.bool_]) -> NDArray[np.bool_]:
         start = wider
 
 
-def closed_classes(generator: Any) -> list[Integers]:
+def closed_classes(generator: Matrix) -> list[Integers]:
     """The sets of states that the chain never leaves and always moves through."""
     if generator.shape[0] == 1:
         return [np.zeros(1, dtype=np.intp)]
@@ -35,14 +30,7 @@ def closed_classes(generator: Any) -> list[Integers]:
     return [np.flatnonzero(labels == label) for label in range(count) if label not in leaking]
 
 
-def solve(matrix: Any, right: Any) -> Any:
-    """Solve a dense or a sparse system."""
-    if sparse.issparse(matrix):
-        return splu(sparse.csc_array(matrix, dtype=np.result_type(matrix.dtype, right.dtype))).solve(right)
-    return np.linalg.solve(matrix, right)
-
-
-def stationary(generator: Any) -> Floats:
+def stationary(generator: Matrix) -> Floats:
     """The stationary distribution of an irreducible chain."""
     size = generator.shape[0]
     if size > DENSE_ORDER:
@@ -52,7 +40,7 @@ def stationary(generator: Any) -> Floats:
             solve(sparse.vstack([balance[:-1] / scale, np.ones((1, size))]), np.eye(1, size, size - 1)[0])
         )
     # Grassmann, Taksar and Heyman's elimination subtracts nothing, so stiff rates lose no digits.
-    rates = np.array(generator.toarray() if sparse.issparse(generator) else generator, dtype=float)
+    rates = np.array(dense(generator), dtype=float)
     for k in range(size - 1, 0, -1):
         rates[:k, k] /= rates[k, :k].sum()
         rates[:k, :k] += rates[:k, k, None] * rates[k, :k]
@@ -63,7 +51,7 @@ def stationary(generator: Any) -> Floats:
     return np.asarray(weights / weights.sum())
 
 
-def limiting_modes(generator: Any) -> list[tuple[Floats, Floats]]:
+def limiting_modes(generator: Matrix) -> list[tuple[Floats, Floats]]:
     """For each closed class: the probability of ending in it from each state, and its stationary law."""
     size = generator.shape[0]
     classes = closed_classes(generator)
@@ -80,6 +68,6 @@ def limiting_modes(generator: Any) -> list[tuple[Floats, Floats]]:
     return modes
 
 
-def long_run(generator: Any, start: Floats) -> Floats:
+def long_run(generator: Matrix, start: Floats) -> Floats:
     """The share of time spent in each state in the long run, from the distribution `start`."""
     return np.asarray(sum((start @ ending) * occupancy for ending, occupancy in limiting_modes(generator)))

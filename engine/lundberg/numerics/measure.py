@@ -8,7 +8,9 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from lundberg.arrays import Floats
+from lundberg.numerics.atoms import condensed
 
+_FEW_ATOMS = 200
 ORDER = 16
 NODES, WEIGHTS = legendre.leggauss(ORDER)
 # Values at the nodes → Legendre coefficients. Inverted, as the Gauss formula for it is ten times noisier.
@@ -79,3 +81,65 @@ class Measure:
             beyond=self.moment_beyond(power),
             tail_index=self.tail_index - power,
         )
+
+    def _select(self, atoms: slice, pieces: slice, beyond: bool) -> "Measure":
+        chosen = (
+            self.atoms[atoms],
+            self.masses[atoms],
+            self.left[pieces],
+            self.right[pieces],
+            self.heights[pieces],
+        )
+        return Measure(*chosen, self.beyond, self.tail_index) if beyond else Measure(*chosen)
+
+    def parted(self, x: float) -> tuple["Measure", "Measure"]:
+        """The atoms and whole pieces up to x, and the rest."""
+        atoms = int(np.searchsorted(self.atoms, x, side="right"))
+        # The last piece stays with what lies beyond it, which is measured from its end.
+        pieces = min(int(np.searchsorted(self.right, x, side="right")), len(self.right) - bool(self.beyond))
+        below = self._select(slice(atoms), slice(pieces), beyond=False)
+        return below, self._select(slice(atoms, None), slice(pieces, None), beyond=True)
+
+    def cut(self, x: float) -> tuple["Measure", "Measure"]:
+        """The measure on [0, x] and that on (x, ∞)."""
+        split = self
+        for i in np.flatnonzero((self.left < x) & (x < self.right)):
+            inside = (x - self.left[i]) / self.half_widths[i] - 1
+            nodes = np.array(
+                [(inside - 1 + (inside + 1) * NODES) / 2, (inside + 1 + (1 - inside) * NODES) / 2]
+            )
+            halves = legendre.legval(nodes, self.heights[i] @ TO_LEGENDRE)
+            split = replace(
+                self,
+                left=np.insert(self.left, i + 1, x),
+                right=np.insert(self.right, i, x),
+                heights=np.concatenate([self.heights[:i], halves, self.heights[i + 1 :]]),
+            )
+        return split.parted(x)
+
+    def stop_loss(self, x: float) -> float:
+        """∫ (y − x)₊ over the measure."""
+        above = self.cut(x)[1]
+        inside = (above.masses * (above.atoms - x)).sum() + (above.weights * (above.nodes - x)).sum()
+        return float(inside) + above.moment_beyond(1) - x * above.beyond
+
+    @cached_property
+    def _coarse(self) -> dict[int, "Measure"]:
+        return {}
+
+    def coarsened(self, level: int) -> "Measure":
+        """A measure with fewer atoms and the same transform for |s| ≤ 2^level."""
+        if len(self.atoms) <= _FEW_ATOMS:
+            return self
+        if level not in self._coarse:
+            finer = [known for known in self._coarse if known > level]
+            source = self._coarse[min(finer)] if finer else self
+            # Finer levels are often wanted next, so a pass over very many atoms looks ahead.
+            if not finer and len(self.atoms) > 100 * _FEW_ATOMS:
+                source = self._coarse[level + 3] = self._condensed(level + 3)
+            self._coarse[level] = source._condensed(level)
+        return self._coarse[level]
+
+    def _condensed(self, level: int) -> "Measure":
+        atoms, masses = condensed(self.atoms, self.masses, 2.0**level)
+        return replace(self, atoms=atoms, masses=masses)

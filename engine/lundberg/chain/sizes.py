@@ -1,0 +1,204 @@
+"""The size of a payment: a claim's distribution, given what is known of the claim."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+
+import numpy as np
+from scipy import special
+
+from lundberg import limits
+from lundberg.arrays import Floats, Numbers
+from lundberg.distributions import Law
+from lundberg.distributions.matrix_form import MatrixForm
+from lundberg.model.rules import Rule, SizeRule, chance, simplified
+from lundberg.numerics.markov import reachable
+from lundberg.numerics.measure import Measure
+from lundberg.numerics.measure_fitting import fit_measure
+from lundberg.numerics.transforms import laplace
+
+# Weighting multiplies the phases. Past this many, the size is better treated as a general one.
+_MOST_WEIGHTED_PHASES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Size:
+    """share · X, where X has the law's distribution given its rank, all of `rules`, and X > 0."""
+
+    law: Law
+    ranks: tuple[float, ...] = ()
+    rules: tuple[SizeRule, ...] = ()
+    share: float = 1.0
+    _measures: dict[tuple[int, float, float], Measure] = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def phases(self) -> int | None:
+        """A bound on the order of `form`; None where there is none worth building."""
+        own = self.law.phases
+        counts = [rule.threshold.phases for rule in self.rules] + [own] * max(len(self.ranks) - 1, 0)
+        if own is None or None in counts:
+            return None
+        total = own * math.prod((count or 0) + 1 for count in counts)
+        return total if total <= (_MOST_WEIGHTED_PHASES if counts else limits.current().phases) else None
+
+    @property
+    def form(self) -> MatrixForm:
+        return self._weighted_form[1]
+
+    @cached_property
+    def _weighted_form(self) -> tuple[float, MatrixForm]:
+        form = self.law.matrix_form()
+        if not self.rules and not self.ranks:
+            return 1.0, form.scaled(self.share)
+        mass, conditioned = _conditioned(form, self.ranks, self.rules)
+        return mass, conditioned.scaled(self.share)
+
+    def _weight(self, x: Floats) -> Floats:
+        weight = reduce(np.multiply, (chance(rule, x) for rule in self.rules), np.ones(x.shape))
+        return weight * _rank_weight(self.law, self.ranks, x) if self.ranks else weight
+
+    @cached_property
+    def chances(self) -> tuple[float, float]:
+        """The probability of the rules with a claim above 0, and with a claim of 0."""
+        if self.phases is not None:
+            return self._weighted_form[0], 0.0
+        at_zero = float((self.law.cdf(np.zeros(1)) * self._weight(np.zeros(1)))[0])
+        if not self.rules and not self.ranks:
+            return float(self.law.tail(np.zeros(1))[0]), at_zero
+        return self._fitted(4, 0.0, 0.0).moment(0), at_zero
+
+    def _fitted(self, power: int, tilt: float, reach: float) -> Measure:
+        steps = [rule.threshold for rule in self.rules] + [self.law] * bool(self.ranks)
+        measure = fit_measure(self.law, self._weight, steps, power=power, tilt=tilt, reach=reach)
+        return measure.parted(0.0)[1]
+
+    def measure(self, power: int = 4, tilt: float = 0.0, reach: float = 0.0) -> Measure:
+        """Good for integrands up to x^power · e^(tilt·x), and for tails out to `reach`."""
+        key = max(power, 4), self._round_tilt(tilt), reach
+        if key not in self._measures:
+            fitted = self._fitted(key[0], key[1] * self.share, reach / self.share)
+            self._measures[key] = fitted.times(1 / fitted.moment(0)).scaled(self.share)
+        return self._measures[key]
+
+    def _round_tilt(self, tilt: float) -> float:
+        """A tilt at least as strong from a short list, so that few measures are fitted."""
+        if tilt <= 0 or math.isfinite(self.law.largest):
+            return 0.0
+        if tilt >= self.decay_rate or math.isinf(self.decay_rate):
+            return 2.0 ** math.ceil(math.log2(tilt))
+        return self.decay_rate * (1 - 2.0 ** math.floor(math.log2(1 - tilt / self.decay_rate) - 1e-9))
+
+    def moment(self, order: int) -> float:
+        if not self.rules and not self.ranks:
+            return self.share**order * self.law.moment(order) / self.chances[0] if order else 1.0
+        return self.form.moment(order) if self.phases is not None else self.measure(order).moment(order)
+
+    @cached_property
+    def mean(self) -> float:
+        return self.moment(1)
+
+    def laplace(self, z: Numbers, power: int = 0) -> Numbers:
+        """E[X^power · e^(−zX)]."""
+        if self.phases is not None:
+            return self.form.remaining(z, power)[power] @ self.form.initial
+        return laplace(self.measure(power, max(0.0, -float(z.real.min()))), z, power)
+
+    @property
+    def tail_index(self) -> float:
+        return self.law.tail_index if not self.rules else self.measure().tail_index
+
+    @property
+    def decay_rate(self) -> float:
+        return self.form.decay_rate if self.phases is not None else self.law.decay_rate / self.share
+
+    @property
+    def has_atoms(self) -> bool:
+        return bool(self.law.atoms[0].any())
+
+
+# The chance of each way to pay, where None is to pay nothing.
+Branches = list[tuple[float, Size | None]]
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """A claim's distribution with what has been learnt of it: its copula rank, and rules that came true."""
+
+    law: Law
+    ranks: tuple[float, ...] = ()
+    rules: tuple[SizeRule, ...] = ()
+    # Shared by all that descend from one claim, so that equal knowledge gives the very same Size.
+    _sizes: dict[tuple[frozenset[tuple[int, float, float, int]], float], Size] = field(default_factory=dict)
+
+    def _size(self, rules: tuple[SizeRule, ...], share: float) -> Size:
+        marks = [(id(rule.threshold), rule.small, rule.large) for rule in rules]
+        key = frozenset((*mark, marks.count(mark)) for mark in marks), share
+        if key not in self._sizes:
+            self._sizes[key] = Size(self.law, self.ranks, rules, share)
+        return self._sizes[key]
+
+    @property
+    def identity(self) -> Size:
+        """The same object for claims of which the same is known."""
+        return self._size(self.rules, 1.0)
+
+    def given(self, *rules: Rule) -> tuple[float, "Claim"]:
+        """The probability that all of the rules come true, and the claim if they do."""
+        plain = [simplified(rule) for rule in rules]
+        factor = math.prod(rule for rule in plain if not isinstance(rule, SizeRule))
+        by_size = tuple(rule for rule in plain if isinstance(rule, SizeRule))
+        if not by_size or not factor:
+            return factor, self
+        known = Claim(self.law, self.ranks, self.rules + by_size, self._sizes)
+        return factor * sum(known.identity.chances) / sum(self.identity.chances), known
+
+    def paid(self, share: float = 1.0) -> Branches:
+        if not share:
+            return [(1.0, None)]
+        positive, zero = self.identity.chances
+        branches: Branches = [(positive, self._size(self.rules, share)), (zero, None)]
+        return [(weight / (positive + zero), size) for weight, size in branches if weight]
+
+
+def _rank_weight(law: Law, ranks: tuple[float, ...], x: Floats) -> Floats:
+    """The density of the mixture of order statistics over the law's own; at an atom, its average."""
+    count, j = len(ranks), np.arange(len(ranks))
+    below, above = law.cdf(x)[..., None], law.tail(x)[..., None]
+    weight = count * (special.comb(count - 1, j) * below**j * above ** (count - 1 - j)) @ ranks
+    values, masses = law.atoms
+    if len(values):
+        index = np.minimum(np.searchsorted(values, x), len(values) - 1)
+        hit = values[index] == x
+        nodes, weights = np.polynomial.legendre.leggauss(count)
+        levels = (below[hit] - masses[index[hit], None] * (1 - nodes) / 2)[..., None]
+        terms = special.comb(count - 1, j) * levels**j * (1 - levels) ** (count - 1 - j)
+        weight[hit] = count * (terms @ ranks) @ weights / 2
+    return weight
+
+
+def _conditioned(
+    form: MatrixForm, ranks: tuple[float, ...], rules: tuple[SizeRule, ...]
+) -> tuple[float, MatrixForm]:
+    """Run a clock for each threshold, and for each rival order statistic, beside the claim's own.
+
+    The weight at the claim's end depends on which have finished. Conditioning on it keeps a Markov chain.
+    """
+    initial: Numbers = form.initial
+    generator: Numbers = form.generator
+    exits: Numbers = form.exits
+    rivals_done = np.zeros(len(form), dtype=np.intp)
+    clocks: list[tuple[MatrixForm, SizeRule | None]] = [(form, None)] * max(len(ranks) - 1, 0)
+    for clock, rule in clocks + [(rule.threshold.matrix_form(), rule) for rule in rules]:
+        finished = np.arange(len(clock) + 1) == len(clock)
+        generator = np.kron(generator, np.eye(len(finished))) + np.kron(np.eye(len(initial)), clock.absorbing)
+        initial = np.kron(initial, np.append(clock.initial, 0.0))
+        exits = np.kron(exits, np.where(finished, rule.large, rule.small) if rule else np.ones(len(finished)))
+        rivals_done = np.add.outer(rivals_done, finished & (rule is None)).ravel()
+    if ranks:
+        exits = exits * len(ranks) * np.array(ranks)[rivals_done]
+    kept = reachable(generator, initial != 0) & reachable(generator.T, exits > 0)
+    generator = generator[np.ix_(kept, kept)]
+    success = np.linalg.solve(-generator, exits[kept])
+    mass = float(initial[kept] @ success)
+    conditioned = generator * success / success[:, None]
+    return mass, MatrixForm(initial[kept] * success / (mass or 1), conditioned, exits[kept] / success)

@@ -1,0 +1,36 @@
+"""Matrices that are dense while that is faster, and sparse beyond."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from lundberg.arrays import Numbers
+
+# Up to this order, dense algebra beats the overhead of sparse matrices.
+DENSE_ORDER = 150
+
+# A numpy array or a scipy sparse array: only what both can do is used.
+Matrix = Any
+Entry = tuple[int, int, float]
+
+
+def assemble(entries: Sequence[Entry], order: int) -> Matrix:
+    """The square matrix with the sum of the entries given for each place."""
+    table = np.array(entries, dtype=float).reshape(-1, 3)
+    rows, columns = table[:, 0].astype(np.intp), table[:, 1].astype(np.intp)
+    if order > DENSE_ORDER:
+        return sparse.csr_array((table[:, 2], (rows, columns)), shape=(order, order))
+    return np.bincount(rows * order + columns, table[:, 2], order * order).reshape(order, order).astype(float)
+
+
+def dense(matrix: Matrix) -> Numbers:
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def solve(matrix: Matrix, right: Numbers) -> Numbers:
+    if sparse.issparse(matrix):
+        return splu(sparse.csc_array(matrix, dtype=np.result_type(matrix.dtype, right.dtype))).solve(right)
+    return np.linalg.solve(matrix, right)

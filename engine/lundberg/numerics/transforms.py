@@ -1,0 +1,153 @@
+"""Laplace transforms of a `Measure`, at any complex argument where they exist."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import special
+
+from lundberg import progress
+from lundberg.arrays import Floats, Integers, Numbers
+from lundberg.numerics.measure import ORDER, TO_LEGENDRE, Measure
+
+# Row n, column m: the m-th derivative of the n-th Legendre polynomial at 1.
+_AT_RIGHT = np.array(
+    [[legendre.legval(1.0, legendre.legder(row, m)) for m in range(ORDER)] for row in np.eye(ORDER)]
+)
+_AT_LEFT = _AT_RIGHT * (-1.0) ** np.add.outer(np.arange(ORDER), np.arange(ORDER))
+_BLOCK = 1_000_000
+
+
+def laplace(measure: Measure, s: Numbers, power: int = 0) -> Numbers:
+    """∫ x^power e^(−sx) over the measure."""
+    points, restore = _upper_half(s)
+    values = np.zeros(len(points), dtype=points.dtype)
+    for level, group in _octaves(points):
+        values[group] = _band(measure.coarsened(level).biased(power), points[group])
+    values[points == 0] = measure.moment(power)
+    return restore(values)
+
+
+def tail_transform(measure: Measure, s: Numbers) -> Numbers:
+    """∫ e^(−sx) P(X > x) dx, which is (1 − E[e^(−sX)]) / s without the cancellation near 0."""
+    return overshoot_transform(measure, s, 0, 0.0, 0)
+
+
+def overshoot_transform(measure: Measure, s: Numbers, j: int, z: float, k: int) -> Numbers:
+    """∫ x^j e^(−sx) E[(X − x)^k e^(−z(X − x)); X > x] dx.
+
+    For one X this has a closed form that cancels where (s − z)·X is small, so such X take a series.
+    """
+    points, restore = _upper_half(s)
+    values = np.zeros(len(points), dtype=points.dtype)
+    at_z = np.array([z])
+    for level, group in _octaves(points - z):
+        here, gap = points[group], points[group] - z
+        cut = (4 + j + k) / 2.0**level
+        near, far = measure.coarsened(math.frexp(2.0**level + z)[1]).parted(cut)
+        values[group] = _series(near, gap, j, z, k, cut)
+        for argument, sign, own, other in ((at_z, 1, k, j), (here, -1, j, k)):
+            for q in range(own + 1):
+                factor = math.comb(own, q) * (-1) ** q * math.factorial(other + q)
+                values[group] += factor * _far(far, argument, own - q) / (sign * gap) ** (other + q + 1)
+    if (points == z).any():
+        values[points == z] = special.beta(j + 1, k + 1) * laplace(measure, at_z, j + k + 1)[0]
+    return restore(values)
+
+
+class _Restore:
+    def __init__(self, s: Numbers, index: Integers) -> None:
+        self._s, self._index = s, index
+
+    def __call__(self, values: Numbers) -> Numbers:
+        spread = values[self._index].reshape(self._s.shape)
+        return np.where(self._s.imag < 0, spread.conj(), spread)
+
+
+def _upper_half(s: Numbers) -> tuple[Numbers, _Restore]:
+    """The distinct arguments up to conjugation, and how to get back from their values."""
+    points, index = np.unique(np.where(s.imag < 0, s.conj(), s).ravel() * 1.0, return_inverse=True)
+    return points, _Restore(s, index)
+
+
+def _octaves(s: Numbers) -> Iterator[tuple[int, Integers]]:
+    """The nonzero arguments in groups with |s| just under 2^level, the largest first."""
+    levels = np.frexp(abs(s))[1]
+    for level in np.unique(levels[s != 0])[::-1]:
+        progress.report()
+        yield int(level), np.flatnonzero((levels == level) & (s != 0))
+
+
+def _series(near: Measure, gap: Numbers, j: int, z: float, k: int, cut: float) -> Numbers:
+    x = np.append(near.atoms, near.nodes)
+    weights = np.append(near.masses, near.weights) * x ** (j + k + 1) * np.exp(-z * x)
+    p = np.arange(32 + 4 * (j + k))
+    moments = weights @ np.vander(x / cut, len(p), increasing=True)
+    coefficients = moments * special.beta(j + p + 1, k + 1) / special.factorial(p)
+    return np.vander(-gap * cut, len(p), increasing=True) @ coefficients
+
+
+def _far(far: Measure, s: Numbers, power: int) -> Numbers:
+    values = np.zeros(len(s), dtype=s.dtype)
+    for _, group in _octaves(s):
+        values[group] = _band(far.biased(power), s[group])
+    if (s == 0).any():
+        values[s == 0] = far.moment(power)
+    return values
+
+
+def _band(measure: Measure, s: Numbers) -> Numbers:
+    """The transform at arguments of about one size."""
+    size, damping = abs(s).max(), s.real.min()
+    # In logarithms, as a light tail under a negative damping is a product of extremes.
+    with np.errstate(divide="ignore"):
+        of_atoms = np.log(abs(measure.masses)) - damping * measure.atoms
+        of_pieces = np.log(abs(measure.weights).sum(axis=1))
+    of_pieces -= damping * (measure.left if damping > 0 else measure.right)
+    floor = max(of_atoms.max(initial=-np.inf), of_pieces.max(initial=-np.inf)) - 50
+    atoms, pieces = of_atoms > floor, of_pieces > floor
+    wide = pieces & (size * measure.half_widths > 8)
+    narrow = pieces & ~wide
+    x = np.append(measure.atoms[atoms], measure.nodes[narrow])
+    total = _exponential_sum(s, x, np.append(measure.masses[atoms], measure.weights[narrow]))
+    if wide.any():
+        kept = replace(
+            measure, left=measure.left[wide], right=measure.right[wide], heights=measure.heights[wide]
+        )
+        blocks = np.array_split(s, 1 + len(s) * wide.sum() // _BLOCK)
+        total = total + np.concatenate([_by_parts(kept, block) for block in blocks])
+    return total
+
+
+def _by_parts(measure: Measure, s: Numbers) -> Numbers:
+    """The exact transform of polynomial pieces, however fast e^(−sx) turns on them."""
+    coefficients = measure.heights @ TO_LEGENDRE
+    inverse = 1 / np.outer(s, measure.half_widths)
+    total = np.zeros(len(s), dtype=s.dtype)
+    for sign, end, derivatives in ((1, measure.left, _AT_LEFT), (-1, measure.right, _AT_RIGHT)):
+        series = np.zeros_like(inverse)
+        for column in (coefficients @ derivatives).T[::-1]:
+            series = (series + column) * inverse
+        total += sign * (series * np.exp(-np.outer(s, end))) @ measure.half_widths
+    return total
+
+
+def _exponential_sum(s: Numbers, x: Floats, weights: Floats) -> Numbers:
+    """Σ weights · e^(−sx). Evenly spaced s need only √len(s) exponentials for each x."""
+    coarse, fine = s, np.zeros(1)
+    if len(s) > 16:
+        step = (s[-1] - s[0]) / (len(s) - 1)
+        if abs(s - s[0] - step * np.arange(len(s))).max() < 1e-15 * abs(s).max():
+            fine = step * np.arange(math.isqrt(len(s)))
+            coarse = s[:: len(fine)]
+    total = np.zeros((len(coarse), len(fine)), dtype=s.dtype)
+    width = 1 + _BLOCK // len(coarse)
+    for start in range(0, len(x), width):
+        block = slice(start, start + width)
+        total += np.exp(-np.outer(coarse, x[block])) @ (
+            weights[block, None] * np.exp(-np.outer(x[block], fine))
+        )
+        progress.report()
+    return total.ravel()[: len(s)]
