@@ -1,0 +1,1 @@
+"""When a path may be left: bounds on the probability that it would still be ruined."""

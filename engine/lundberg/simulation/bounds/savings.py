@@ -1,0 +1,91 @@
+"""What an office saves: at most, and at least.
+
+For the least, charge each admitted claim what it will be paid plus a price on the work that it brings,
+and refund that price as the work is done. A full office is then sure to refund `credit` in a unit of
+time, and any other admits the next chosen claim. A bound that holds in both cases holds for the office.
+"""
+
+import numpy as np
+
+from lundberg.arrays import Floats
+from lundberg.distributions import Law
+from lundberg.model.investigation import NetworkInvestigation, QueueInvestigation
+from lundberg.model.rules import Rule, SizeRule
+from lundberg.simulation.bounds.transforms import Points, Transforms
+
+AnyOffice = QueueInvestigation | NetworkInvestigation
+
+
+def largest_saved_share(office: AnyOffice | None) -> float:
+    """No office saves more than this share of the amounts claimed."""
+    if office is None or office.capacity == 0:
+        return 0.0
+    kept = min((1 - _largest(deny)) * share for deny, share in _outcomes(office))
+    return _largest(office.select) * (1 - kept)
+
+
+def admitted_excesses(
+    transforms: Transforms, office: AnyOffice, sizes: Points, rate: float, credit: float
+) -> Floats:
+    """E[e^(rate · charge)] − 1 for a claim of each size that finds room."""
+    if isinstance(office, QueueInvestigation):
+        left: Floats | float = 1.0
+        work: Floats | float = 0.0
+        for track, (law, price) in zip(office.all_tracks, _prices(office, credit), strict=True):
+            taken = left * (1.0 if track.share is None else sizes.chance_of(track.share))
+            work, left = work + taken * _work_excess(transforms, law, rate * price), left - taken
+        exits = [1 + work]
+    else:
+        exits = list(office.entry @ _routes(transforms, office, rate, credit))
+    charged = sum(
+        weight * (1 + (1 - sizes.chance_of(deny)) * sizes.excesses(rate * share))
+        for weight, (deny, share) in zip(exits, _outcomes(office), strict=True)
+    )
+    chosen = sizes.chance_of(office.select)
+    return np.asarray((1 - chosen) * sizes.excesses(rate) + chosen * (charged - 1))
+
+
+def log_backlog(transforms: Transforms, office: AnyOffice, rate: float, credit: float) -> float:
+    """Bounds log E[e^(rate · price of the work in hand)], however long each claim has been worked on."""
+    worst = 1.0
+    for law, price in _prices(office, credit):
+        points, tilt = transforms.points(law), rate * price
+        values, chances = points.values[points.chances > 0], points.chances[points.chances > 0]
+        beyond = np.logaddexp.accumulate((np.log(chances) + tilt * values)[::-1])[::-1]
+        residual = beyond - tilt * np.append(0.0, values[:-1]) - np.log(np.cumsum(chances[::-1])[::-1])
+        worst = max(worst, float(np.exp(residual.max())))
+    if isinstance(office, NetworkInvestigation):
+        worst *= _routes(transforms, office, rate, credit).sum(axis=1).max()
+    return office.capacity * float(np.log(worst))
+
+
+def _largest(rule: Rule) -> float:
+    return max(rule.small, rule.large) if isinstance(rule, SizeRule) else rule
+
+
+def _outcomes(office: AnyOffice) -> list[tuple[Rule, float]]:
+    if isinstance(office, QueueInvestigation):
+        return [(office.deny, office.paid_share)]
+    return [office.outcome(stage) for stage in office.stages]
+
+
+def _prices(office: AnyOffice, credit: float) -> list[tuple[Law, float]]:
+    """Each duration, and the price of a unit of it."""
+    if isinstance(office, QueueInvestigation):
+        return [(track.duration, credit / office.investigators) for track in office.all_tracks]
+    return [(stage.duration, credit / min(stage.servers, office.capacity)) for stage in office.stages]
+
+
+def _work_excess(transforms: Transforms, duration: Law, tilt: float) -> float:
+    return transforms.points(duration).excess(tilt) if tilt else 0.0
+
+
+def _routes(transforms: Transforms, network: NetworkInvestigation, rate: float, credit: float) -> Floats:
+    """E[e^(rate · price of the work); the claim leaves from stage k], from each stage on."""
+    visits = np.array(
+        [1 + _work_excess(transforms, law, rate * price) for law, price in _prices(network, credit)]
+    )
+    onward = visits[:, None] * network.routing
+    if not np.isfinite(visits).all() or abs(np.linalg.eigvals(onward)).max() >= 1 - 1e-12:
+        return np.full(onward.shape, np.nan)
+    return np.linalg.solve(np.eye(len(visits)) - onward, np.diag(visits * network.leaving))

@@ -1,0 +1,56 @@
+"""The least capital, or the least further premium, with which each path would have survived."""
+
+import math
+
+import numpy as np
+
+from lundberg.arrays import Floats, Integers
+from lundberg.simulation.kernels.bridges import lowest_point, point_between, saving_rate
+from lundberg.simulation.kernels.compiler import kernel
+from lundberg.simulation.kernels.records import ROUNDING, Records
+
+
+@kernel
+def needs(
+    rows: Records,
+    ends: Integers,
+    volatility: Floats,
+    horizons: Floats,
+    surplus: float,
+    as_rate: bool,
+    random: np.random.Generator,
+    found: Floats,
+) -> None:
+    """Fill found[path, horizon], for rising horizons, with what `surplus` lacks: a sum, or a rate."""
+    first = 0
+    for path in range(len(ends)):
+        time, level, turnover, column = 0.0, surplus, 0.0, 0
+        need = -math.inf
+        for index in range(first, ends[path]):
+            row = rows[index]
+            sigma, before = volatility[row.state], surplus + row.gain
+            while time < row.time:
+                until, reached = row.time, before
+                early = column < len(horizons) and horizons[column] * (1 + ROUNDING) < until
+                if early:
+                    until = max(horizons[column], time)
+                    reached = point_between(random, level, before, until - time, row.time - time, sigma)
+                if until > time and (sigma > 0 or as_rate or reached < level):
+                    spread = sigma**2 * (until - time) * random.standard_exponential() / 2 if sigma else 0.0
+                    if as_rate:
+                        need = max(need, saving_rate(level, reached, time, until, spread))
+                    else:
+                        need = max(need, -lowest_point(level, reached, spread))
+                if early:
+                    found[path, column] = need
+                    column += 1
+                time, level = until, reached
+            turnover += abs(row.paid)
+            level = before - row.paid
+            # A surplus of exactly 0 is no ruin, however it was rounded.
+            lack = -level - ROUNDING * turnover if level > -math.inf else math.inf
+            if row.paid > 0:
+                need = max(need, lack / time if as_rate else lack)
+        for rest in range(column, len(horizons)):
+            found[path, rest] = need
+        first = ends[path]

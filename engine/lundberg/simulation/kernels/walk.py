@@ -1,0 +1,212 @@
+"""Paths of a portfolio, event by event, written as rows.
+
+The loop can pause between any two turns, for more random numbers or more room, and go on later:
+all that it knows is in the walker.
+"""
+
+import math
+
+from lundberg.arrays import Integers
+from lundberg.simulation.kernels.clocks import enter_state, is_thinned, set_claim_clock, set_lump_clock
+from lundberg.simulation.kernels.compiler import inlined, kernel
+from lundberg.simulation.kernels.draws import EXPONENTIAL, NORMAL, choose, decide, draw, first_at_least
+from lundberg.simulation.kernels.office import admit, defer, finish_earliest
+from lundberg.simulation.kernels.records import (
+    MARKOV,
+    MIXED,
+    NONE,
+    ROUNDING,
+    Draws,
+    Office,
+    Record,
+    Records,
+    Safety,
+    Tables,
+)
+
+FINISHED, OUT_OF_DRAWS, OUT_OF_ROWS, OUT_OF_ROOM = range(4)
+
+
+@kernel
+def walk(
+    tables: Tables,
+    courses: Records,
+    safety: Safety,
+    draws: Draws,
+    office: Office,
+    walkers: Records,
+    rows: Records,
+    ends: Integers,
+) -> int:
+    """Write paths until `ends` has the last row of each, or something runs out."""
+    return _walk(tables, courses[0], safety, draws, office, walkers[0], rows, ends)
+
+
+@inlined
+def _walk(
+    tables: Tables,
+    course: Record,
+    safety: Safety,
+    draws: Draws,
+    office: Office,
+    walker: Record,
+    rows: Records,
+    ends: Integers,
+) -> int:
+    same_instant = tables.settings[0].same_instant
+    while walker.paths < len(ends):
+        if draws.low[0]:
+            return OUT_OF_DRAWS
+        if walker.rows == len(rows):
+            return OUT_OF_ROWS
+        if walker.cases + 2 > len(office.cases):
+            return OUT_OF_ROOM
+        if not walker.under_way:
+            _begin(tables, course, safety, draws, office, walker)
+        walker.work += 1
+        if walker.admissions_left or walker.claims_left:
+            _handle_claim(tables, draws, office, walker)
+            if course.itemised:
+                _write(walker, rows)
+            continue
+        due = office.due[0].time if walker.due else math.inf
+        time = min(due, walker.next_claim, walker.next_switch, walker.next_lump)
+        if walker.unwritten and (walker.ending or not time <= walker.now * (1 + same_instant)):
+            walker.unwritten = 0
+            if not course.itemised:
+                _write(walker, rows)
+            if (
+                walker.ending
+                or walker.gain < course.floor - ROUNDING * walker.turnover
+                or walker.gain - walker.owed >= safety.heights[walker.key]
+            ):
+                ends[walker.paths] = walker.rows
+                walker.paths += 1
+                walker.under_way = 0
+                continue
+        if not _move(tables, draws, walker, time):
+            continue
+        # One who leaves at the very time that a claim arrives makes room for it.
+        if due <= time * (1 + max(same_instant, 0.0)):
+            finish_earliest(tables, draws, office, walker)
+        elif time == walker.next_lump:
+            walker.paid -= draw(draws, tables.states[walker.state].lump)
+            set_lump_clock(tables, draws, walker)
+        else:
+            _arrive_or_switch(tables, course, draws, walker)
+    return FINISHED
+
+
+@inlined
+def _begin(
+    tables: Tables, course: Record, safety: Safety, draws: Draws, office: Office, walker: Record
+) -> None:
+    settings = tables.settings[0]
+    walker.now, walker.end, walker.events = course.start, course.horizon, course.events
+    if course.kill_rate:
+        walker.end = draw(draws, EXPONENTIAL) / course.kill_rate
+    walker.gain = walker.paid = walker.turnover = walker.owed = walker.outstanding = 0.0
+    walker.held = walker.paying = walker.due = walker.cases = walker.key = walker.ending = 0
+    walker.under_way = walker.unwritten = 1
+    walker.free = NONE
+    walker.path_work = walker.work
+    walker.admissions_left = settings.initial_claims
+    walker.by_claim_pending = settings.by_claim_pending
+    for stage in range(len(office.desks)):
+        office.desks[stage].busy = 0
+        office.desks[stage].first = NONE
+    if settings.arrivals == MIXED:
+        walker.rate = draw(draws, settings.mixed_rate)
+        walker.key = first_at_least(safety.rates, 0, len(safety.rates), walker.rate)
+    enter_state(tables, draws, walker, choose(tables, draws, settings.first_state))
+    walker.state_before = walker.state
+    set_claim_clock(tables, draws, walker)
+    if course.one_cycle:
+        walker.next_claim = walker.operational = 0.0
+
+
+@inlined
+def _move(tables: Tables, draws: Draws, walker: Record, time: float) -> bool:
+    """Let premium flow until the next event. False if the path stops short of one."""
+    state = tables.states[walker.state]
+    arrives = time <= walker.end * (1 + ROUNDING) and time < math.inf
+    if not arrives:
+        time = walker.end
+        if time < math.inf:
+            walker.ending = 1
+        else:
+            # Nothing will happen again: go on in ever longer strides, if the surplus moves at all.
+            time = 2 * walker.now + 1
+            walker.ending = state.drift == 0 and state.volatility == 0
+    elapsed = max(time - walker.now, 0.0)
+    walker.gain += state.drift * elapsed
+    if state.volatility:
+        walker.gain += state.volatility * math.sqrt(elapsed) * draw(draws, NORMAL)
+    walker.now = max(time, walker.now)
+    if not walker.unwritten:
+        walker.state_before = walker.state
+    walker.unwritten = 1
+    return arrives
+
+
+@inlined
+def _arrive_or_switch(tables: Tables, course: Record, draws: Draws, walker: Record) -> None:
+    settings, state = tables.settings[0], walker.state
+    switches = walker.next_switch < walker.next_claim
+    if switches:
+        state = choose(tables, draws, tables.states[state].switch)
+    elif course.one_cycle and walker.events and walker.held == 0 and _is_first_state(tables, state):
+        walker.ending = 1
+    elif not is_thinned(tables, draws, walker):
+        if settings.arrivals == MARKOV:
+            state = choose(tables, draws, tables.states[state].claim_move)
+        walker.kind = tables.kind_of_move[walker.state, state]
+        walker.claims_left = 1 if settings.batch == NONE else int(draw(draws, settings.batch))
+        walker.claim_rank = walker.rank
+        walker.events += 1
+    if state != walker.state:
+        enter_state(tables, draws, walker, state)
+    set_claim_clock(tables, draws, walker)
+
+
+@inlined
+def _is_first_state(tables: Tables, state: int) -> bool:
+    return state == tables.choice_outcomes[tables.choice_starts[tables.settings[0].first_state]]
+
+
+@inlined
+def _handle_claim(tables: Tables, draws: Draws, office: Office, walker: Record) -> None:
+    settings = tables.settings[0]
+    if walker.admissions_left:
+        walker.admissions_left -= 1
+        size, chosen = draw(draws, tables.states[walker.state].chosen_size), True
+    else:
+        walker.claims_left -= 1
+        kind = tables.kinds[walker.kind]
+        rank = choose(tables, draws, settings.claim_rank + walker.claim_rank) if settings.wait_ranks else 0
+        size = draw(draws, kind.size + rank)
+        chosen = walker.held < settings.capacity and decide(tables, draws, settings.select, size)
+        if kind.by_delay != NONE:
+            defer(office, walker, draw(draws, kind.by_size), draw(draws, kind.by_delay))
+        elif kind.by_size != NONE:
+            if walker.by_claim_pending:
+                walker.paid += draw(draws, kind.by_size)
+            walker.by_claim_pending = decide(tables, draws, kind.by_delayed, size)
+            if not walker.by_claim_pending:
+                walker.paid += draw(draws, kind.by_size)
+    if chosen:
+        admit(tables, draws, office, walker, size)
+    else:
+        walker.paid += size
+
+
+@inlined
+def _write(walker: Record, rows: Records) -> None:
+    row = rows[walker.rows]
+    row.time, row.gain, row.paid, row.outstanding = walker.now, walker.gain, walker.paid, walker.outstanding
+    row.state, row.held, row.events = walker.state_before, walker.held, walker.events
+    row.kind, row.rank = walker.kind, walker.claim_rank
+    walker.rows += 1
+    walker.gain -= walker.paid
+    walker.turnover += abs(walker.paid)
+    walker.paid = 0.0

@@ -1,0 +1,116 @@
+"""Whole paths in batches of bounded size, with progress."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from lundberg import progress
+from lundberg.arrays import Integers
+from lundberg.errors import InvalidRequest
+from lundberg.simulation.kernels import records
+from lundberg.simulation.kernels.records import Office, Records, Safety
+from lundberg.simulation.kernels.walk import FINISHED, OUT_OF_DRAWS, OUT_OF_ROOM, walk
+from lundberg.simulation.plan import Plan, table
+from lundberg.simulation.pools import Pools
+
+MOST_ROWS = 1 << 22
+_MOST_CASES = 1 << 22
+# Claims of a batch and proposals that are dropped take a turn of the loop, but no row.
+_MOST_TURNS = 1 << 26
+_FIRST_ROWS = 1 << 16
+_VALUES_A_BATCH = 1 << 18
+
+
+@dataclass(frozen=True)
+class Course:
+    """Where paths begin and end, and what is said if one will not end."""
+
+    endless: InvalidRequest
+    horizon: float = math.inf
+    # A path ends once its gain is below the floor, or safe, or at an exponential time of the kill rate.
+    floor: float = -math.inf
+    safety: Safety | None = None
+    kill_rate: float = 0.0
+    start: float = 0.0
+    # Claim events so far, at the start.
+    events: int = 0
+    # A row for each claim, instead of each instant.
+    itemised: bool = False
+    # From a claim at time 0 to the next that finds the office empty and the first state again.
+    one_cycle: bool = False
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Paths back to back. The arrays are overwritten by the next batch."""
+
+    rows: Records
+    ends: Integers
+    # Turns of the loop since the first batch began.
+    work: int
+
+    @property
+    def starts(self) -> Integers:
+        return np.append(0, self.ends[:-1])
+
+    @property
+    def path_of_row(self) -> Integers:
+        return np.repeat(np.arange(len(self.ends)), np.diff(self.ends, prepend=0))
+
+
+def follow(
+    plan: Plan, course: Course, paths: int, random: np.random.Generator, width: int = 1
+) -> Iterator[Batch]:
+    """`width` is how many values the caller makes of each path."""
+    tables, pools = plan.tables, Pools(plan.samplers, random)
+    courses = table(records.COURSE, [vars(course)])
+    keys = max(len(tables.states), len(tables.birth_stages) + 1)
+    safety = course.safety or Safety(np.full(keys, np.inf), np.empty(0))
+    walkers = np.zeros(1, records.WALKER)
+    walker = walkers[0]
+    office = _office(64, np.zeros(len(tables.stages), records.DESK))
+    rows = np.empty(_FIRST_ROWS, records.ROW)
+    ends = np.empty(int(np.clip(_VALUES_A_BATCH // width, 1, _FIRST_ROWS)), np.intp)
+    done = 0
+    while done < paths:
+        status = walk(tables, courses, safety, pools.draws, office, walkers, rows, ends[: paths - done])
+        progress.report((done + int(walker["paths"])) / paths)
+        if walker["work"] - walker["path_work"] > _MOST_TURNS:
+            raise course.endless
+        if status == OUT_OF_DRAWS:
+            pools.refill()
+        elif status == OUT_OF_ROOM:
+            office = _enlarged(office)
+        elif status == FINISHED or walker["paths"]:
+            whole = ends[: walker["paths"]]
+            yield Batch(rows[: whole[-1]], whole, int(walker["work"]))
+            done += len(whole)
+            rows[: walker["rows"] - whole[-1]] = rows[whole[-1] : walker["rows"]]
+            walker["rows"] -= whole[-1]
+            walker["paths"] = 0
+        elif len(rows) < MOST_ROWS:
+            rows = _extended(rows, 4 * len(rows))
+        else:
+            raise course.endless
+
+
+def _office(room: int, desks: Records) -> Office:
+    return Office(np.zeros(room, records.CASE), np.zeros(room, records.DUE), desks)
+
+
+def _enlarged(office: Office) -> Office:
+    room = 4 * len(office.cases)
+    if room > _MOST_CASES:
+        raise InvalidRequest.at(
+            "/model/investigation" if len(office.desks) else "/model/by_claims",
+            f"more than {_MOST_CASES:,} claims would be open at once, which is too many to simulate",
+        )
+    return Office(_extended(office.cases, room), _extended(office.due, room), office.desks)
+
+
+def _extended(entries: Records, size: int) -> Records:
+    larger = np.empty(size, entries.dtype)
+    larger[: len(entries)] = entries
+    return larger

@@ -1,0 +1,256 @@
+"""A model as the tables that the kernels read."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lundberg.arrays import Floats, Integers
+from lundberg.distributions import Law
+from lundberg.model import Model
+from lundberg.model.arrivals import (
+    BirthArrivals,
+    MarkovArrivals,
+    MixedPoissonArrivals,
+    PoissonArrivals,
+    RenewalArrivals,
+)
+from lundberg.model.by_claims import NextClaimByClaims, TimedByClaims
+from lundberg.model.investigation import NetworkInvestigation, QueueInvestigation
+from lundberg.model.regimes import Terms
+from lundberg.model.rules import Rule, SizeRule
+from lundberg.numerics.markov import reachable
+from lundberg.simulation import pools
+from lundberg.simulation.income import Income
+from lundberg.simulation.kernels import records
+from lundberg.simulation.kernels.records import NONE, ROUNDING, Records, Tables
+from lundberg.simulation.pools import Sampler
+from lundberg.simulation.regimes import claim_kinds, rate_matrices
+
+Fields = Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Plan:
+    tables: Tables
+    samplers: Sequence[Sampler]
+
+    @property
+    def volatility(self) -> Floats:
+        return np.ascontiguousarray(self.tables.states["volatility"])
+
+    def drawing(self, setting: str, sampler: Sampler) -> "Plan":
+        """This plan with another distribution for `first_wait` or `mixed_rate`."""
+        settings = self.tables.settings.copy()
+        settings[setting] = len(self.samplers)
+        return Plan(self.tables._replace(settings=settings), [*self.samplers, sampler])
+
+
+def plan_of(model: Model, incomes: Sequence[Income]) -> Plan:
+    return _Planner(model).plan(incomes)
+
+
+def table(layout: np.dtype[Any], entries: Sequence[Fields]) -> Records:
+    """Records, with 0 in every field that is not given."""
+    return np.array([tuple(entry.get(name, 0) for name in layout.names or ()) for entry in entries], layout)
+
+
+def has_fixed_times(model: Model) -> bool:
+    """Whether a wait, a delay or a duration has an atom, so that events can coincide."""
+    roles = ("interarrival", "delay", "duration")
+    return any(len(law.atoms[0]) for pointer, law in model.distributions() if pointer.endswith(roles))
+
+
+class _Planner:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.samplers = list(pools.STANDARD)
+        self.pool_of_law: dict[int, int] = {}
+        self.rules: list[Fields] = []
+        self.choices: list[tuple[Floats, Integers]] = []
+        self.stages: list[Fields] = []
+        self.tracks: list[Fields] = []
+        self.birth_stages: list[Fields] = []
+        self.stage_factors: list[float] = []
+
+    def plan(self, incomes: Sequence[Income]) -> Plan:
+        model, season = self.model, self.model.seasonality
+        kinds, kind_of_move = claim_kinds(model)
+        silent, claiming, start = rate_matrices(model)
+        by_claims = model.terms(int(start.argmax())).by_claims
+        settings = {
+            "period": season.period if season else 0,
+            "same_instant": ROUNDING if has_fixed_times(model) else -np.inf,
+            "first_state": self.choice(start),
+            "batch": self.pool(pools.batch_sizes(model.batch)) if model.batch else NONE,
+            "by_claim_pending": by_claims.initial_pending if isinstance(by_claims, NextClaimByClaims) else 0,
+            **self.arrivals(),
+            **self.office(),
+        }
+        states = [self.state(i, income, silent[i], claiming[i]) for i, income in enumerate(incomes)]
+        kind_entries = [self.kind(terms) for terms in kinds]
+        pieces = np.array(season.factors) * season.period / len(season.factors) if season else []
+        tables = Tables(
+            settings=table(records.SETTINGS, [settings]),
+            states=table(records.STATE, states),
+            kinds=table(records.KIND, kind_entries),
+            kind_of_move=kind_of_move,
+            rules=table(records.RULE, self.rules),
+            birth_stages=table(records.BIRTH_STAGE, self.birth_stages),
+            stage_factors=np.array(self.stage_factors, dtype=float),
+            season=np.cumsum([0.0, *pieces]),
+            stages=table(records.STAGE, self.stages),
+            tracks=table(records.TRACK, self.tracks),
+            choice_starts=np.cumsum([0, *(len(outcomes) for _, outcomes in self.choices)]),
+            choice_cumulative=np.concatenate([cumulative for cumulative, _ in self.choices]),
+            choice_outcomes=np.concatenate([outcomes for _, outcomes in self.choices]),
+        )
+        return Plan(tables, self.samplers)
+
+    def pool(self, *samplers: Sampler) -> int:
+        """The first of new pools in a row."""
+        self.samplers += samplers
+        return len(self.samplers) - len(samplers)
+
+    def law(self, law: Law) -> int:
+        if id(law) not in self.pool_of_law:
+            self.pool_of_law[id(law)] = self.pool(pools.in_pieces(law))
+        return self.pool_of_law[id(law)]
+
+    def rule(self, rule: Rule) -> int:
+        if isinstance(rule, SizeRule):
+            self.rules.append(
+                {"small": rule.small, "large": rule.large, "threshold": self.law(rule.threshold)}
+            )
+        else:
+            self.rules.append({"small": rule, "threshold": NONE})
+        return len(self.rules) - 1
+
+    def choice(self, weights: ArrayLike) -> int:
+        """The first of new choices in a row, one for each row of weights."""
+        first = len(self.choices)
+        for row in np.atleast_2d(weights):
+            outcomes = np.flatnonzero(row > 0)
+            self.choices.append((np.cumsum(row[outcomes]) / row[outcomes].sum(), outcomes))
+        return first
+
+    def arrivals(self) -> Fields:
+        arrivals = self.model.arrivals
+        if isinstance(arrivals, MarkovArrivals):
+            return {"arrivals": records.MARKOV}
+        if isinstance(arrivals, MixedPoissonArrivals):
+            return {"arrivals": records.MIXED, "mixed_rate": self.law(arrivals.rate)}
+        if isinstance(arrivals, BirthArrivals):
+            self.add_birth_stages(arrivals)
+            return {"arrivals": records.BIRTH}
+        if isinstance(arrivals, RenewalArrivals):
+            first = self.law(arrivals.first_interarrival or arrivals.interarrival)
+            return {"arrivals": records.RENEWAL, "first_wait": first, "wait": self.law(arrivals.interarrival)}
+        return {"arrivals": records.RENEWAL, **self.poisson_waits(arrivals)}
+
+    def poisson_waits(self, arrivals: PoissonArrivals) -> Fields:
+        def waits(random: np.random.Generator, size: int) -> Floats:
+            return random.standard_exponential(size) / arrivals.rate
+
+        if self.model.dependence is None:
+            return dict.fromkeys(("first_wait", "wait"), self.pool(waits))
+        ranks = self.model.dependence.ranks
+        pool = self.pool(*(pools.ranked(waits, rank, len(ranks)) for rank in range(len(ranks))))
+        return {"first_wait": pool, "wait": pool, "wait_ranks": len(ranks), "claim_rank": self.choice(ranks)}
+
+    def add_birth_stages(self, arrivals: BirthArrivals) -> None:
+        for stage in arrivals.stages:
+            factors = stage.seasonality.factors if stage.seasonality else ()
+            self.birth_stages.append(
+                {
+                    "from_count": stage.from_count,
+                    "base": stage.base,
+                    "per_claim": stage.per_claim,
+                    "period": stage.seasonality.period if stage.seasonality else 0,
+                    "peak": max(factors, default=1),
+                    "first_factor": len(self.stage_factors),
+                    "factors": len(factors),
+                }
+            )
+            self.stage_factors += factors
+
+    def state(self, index: int, income: Income, silent: Floats, claiming: Floats) -> Fields:
+        office, chosen_size = self.model.investigation, NONE
+        if office and office.initial_claims:
+            chosen_size = self.pool(pools.chosen_sizes(self.model.terms(index).claims, office.select))
+        return {
+            "drift": income.drift,
+            "volatility": income.volatility,
+            "lump_rate": income.lump_rate,
+            "lump": self.law(income.lump) if income.lump else NONE,
+            "switch_rate": silent.sum(),
+            "switch": self.choice(silent),
+            "claim_rate": claiming.sum(),
+            "claim_move": self.choice(claiming),
+            "chosen_size": chosen_size,
+        }
+
+    def kind(self, terms: Terms) -> Fields:
+        by_claims = terms.by_claims
+        if self.model.dependence is None:
+            size = self.law(terms.claims)
+        else:
+            among, sizes = self.model.dependence.ranks.shape[1], pools.in_pieces(terms.claims)
+            size = self.pool(*(pools.ranked(sizes, rank, among) for rank in range(among)))
+        return {
+            "size": size,
+            "by_size": self.law(by_claims.size) if by_claims else NONE,
+            "by_delay": self.law(by_claims.delay) if isinstance(by_claims, TimedByClaims) else NONE,
+            "by_delayed": self.rule(by_claims.delayed) if isinstance(by_claims, NextClaimByClaims) else NONE,
+        }
+
+    def office(self) -> Fields:
+        office = self.model.investigation
+        if office is None:
+            return {}
+        return {
+            "capacity": office.capacity,
+            "select": self.rule(office.select),
+            "initial_claims": office.initial_claims,
+            "exit": self.queue(office) if isinstance(office, QueueInvestigation) else self.network(office),
+        }
+
+    def queue(self, queue: QueueInvestigation) -> int:
+        """A network of one stage, with tracks."""
+        for track in queue.all_tracks:
+            share = self.rule(1.0 if track.share is None else track.share)
+            self.tracks.append({"share": share, "duration": self.law(track.duration)})
+        self.stages.append(
+            {
+                "servers": queue.investigators,
+                "deny": self.rule(queue.deny),
+                "paid_share": queue.paid_share,
+                "entry": self.choice([1.0]),
+                "routing": self.choice([0.0, 1.0]),
+            }
+        )
+        return self.choice([1.0])
+
+    def network(self, network: NetworkInvestigation) -> int:
+        """The stage from which a claim will leave is drawn first, and its route is conditioned on that."""
+        routing, leaving = network.routing, np.diag(network.leaving)
+        leaves_from = np.linalg.solve(np.eye(len(routing)) - routing, leaving)
+        for index, stage in enumerate(network.stages):
+            leaves_from[~reachable(routing.T, leaving[index] > 0), index] = 0
+            deny, paid_share = network.outcome(stage)
+            self.tracks.append({"share": self.rule(1.0), "duration": self.law(stage.duration)})
+            self.stages.append(
+                {
+                    "servers": stage.servers,
+                    "deny": self.rule(deny),
+                    "paid_share": paid_share,
+                    "first_track": index,
+                    "entry": self.choice(network.entry * leaves_from[:, index]),
+                    "routing": self.choice(
+                        np.column_stack([routing * leaves_from[:, index], leaving[index]])
+                    ),
+                }
+            )
+        return self.choice(network.entry @ leaves_from)
