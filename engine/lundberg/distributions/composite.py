@@ -20,6 +20,7 @@ from lundberg.distributions.matrix_form import MatrixForm
 from lundberg.distributions.mixed_erlang import MixedErlang
 from lundberg.distributions.pareto import Burr, GeneralizedPareto, Pareto
 from lundberg.distributions.phase_type import ExponentialCombination, PhaseType
+from lundberg.distributions.truncated import Truncated
 from lundberg.distributions.uniform import Uniform
 from lundberg.distributions.weibull import Weibull
 from lundberg.schema import NonNegative, Positive, Probability, require_length, require_sum_of_one
@@ -218,9 +219,11 @@ Distribution = TypeAliasType(
         | Uniform
         | Constant
         | Empirical
-        | Layer,
+        | Layer
+        | Truncated,
         Field(discriminator="type"),
     ],
 )
 Mixture.model_rebuild()
 Layer.model_rebuild()
+Truncated.model_rebuild()
