@@ -21,7 +21,7 @@ Outcome = tuple[float, Claim, tuple[Branches, ...], Running]
 class Pending:
     """Timed by-claims are counted up to `cap`; one more is paid at once, which keeps the drift right."""
 
-    def __init__(self, process: EventProcess, claims_per_event: float, neglected: float) -> None:
+    def __init__(self, process: EventProcess, claims_per_event: float, neglected: float, fewer: int) -> None:
         events = [event for row in process.events for event in row]
         parts = {id(e.terms.by_claims): e.terms.by_claims for e in events if e.terms.by_claims is not None}
         self._timed = [part for part in parts.values() if isinstance(part, TimedByClaims)]
@@ -31,9 +31,8 @@ class Pending:
         if self._timed:
             phases = sum(phases_of(part.delay, "delays of by-claims") for part in self._timed)
             busiest = max(abs(sum(event.rate for event in row)) for row in process.events)
-            self.cap = _cap(
-                busiest * max(part.delay.mean for part in self._timed), claims_per_event, neglected
-            )
+            longest = max(part.delay.mean for part in self._timed)
+            self.cap = max(_cap(busiest * longest, claims_per_event, neglected), 2) - fewer
             self.states = ways(self.cap, phases + 1)
         self._clocks: Clocks | None = None
 

@@ -33,22 +33,25 @@ class _Node(NamedTuple):
 _Edge = tuple[float, _Node, Size | None]
 
 
-def compile_chain(model: Model, neglected: float = 1e-10) -> Chain:
-    """`neglected` is about the probability with which more timed by-claims are pending than are counted."""
-    return Compiler(model, neglected).chain()
+def compile_chain(model: Model, neglected: float = 1e-10, fewer: int = 0) -> Chain:
+    """`neglected` is about the probability with which more timed by-claims are pending than are counted.
+
+    `fewer` lowers that count further.
+    """
+    return Compiler(model, neglected, fewer).chain()
 
 
 class Compiler:
     """Setting up is quick and refuses what is too large; `chain` does the work."""
 
-    def __init__(self, model: Model, neglected: float = 1e-10) -> None:
+    def __init__(self, model: Model, neglected: float = 1e-10, fewer: int = 0) -> None:
         self._investigation = working_office(model)
         self._layout = Layout.of(self._investigation) if self._investigation else None
         factors = {"/model/arrivals": float(count_phases(model))}
         _require_few(factors)
         self._process = event_process(model)
         self._countdown = Countdown.of(model.batch)
-        self._pending = Pending(self._process, model.batch.mean if model.batch else 1.0, neglected)
+        self._pending = Pending(self._process, model.batch.mean if model.batch else 1.0, neglected, fewer)
         self._classes = self._chosen_classes()
         self._office: Office | None = None
         factors["/model/investigation"] = (

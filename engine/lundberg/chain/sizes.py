@@ -23,20 +23,25 @@ _MOST_WEIGHTED_PHASES = 200
 
 @dataclass(frozen=True, eq=False)
 class Size:
-    """share · X, where X has the law's distribution given its rank, all of `rules`, and X > 0."""
+    """share · min(X, cap), where X has the law's distribution given its rank, all of `rules`, and X > 0."""
 
     law: Law
     ranks: tuple[float, ...] = ()
     rules: tuple[SizeRule, ...] = ()
     share: float = 1.0
-    _measures: dict[tuple[int, float, float], Measure] = field(default_factory=dict, repr=False)
+    cap: float = math.inf
+    _measures: dict[tuple[int, float, float], Measure] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def _is_capped(self) -> bool:
+        return self.cap < self.law.largest
 
     @cached_property
     def phases(self) -> int | None:
         """A bound on the order of `form`; None where there is none worth building."""
         own = self.law.phases
         counts = [rule.threshold.phases for rule in self.rules] + [own] * max(len(self.ranks) - 1, 0)
-        if own is None or None in counts:
+        if own is None or None in counts or self._is_capped:
             return None
         total = own * math.prod((count or 0) + 1 for count in counts)
         return total if total <= (_MOST_WEIGHTED_PHASES if counts else limits.current().phases) else None
@@ -69,8 +74,11 @@ class Size:
 
     def _fitted(self, power: int, tilt: float, reach: float) -> Measure:
         steps = [rule.threshold for rule in self.rules] + [self.law] * bool(self.ranks)
-        measure = fit_measure(self.law, self._weight, steps, power=power, tilt=tilt, reach=reach)
-        return measure.parted(0.0)[1]
+        reach = 2 * self.cap if self._is_capped else reach
+        measure = fit_measure(self.law, self._weight, steps, power=power, tilt=tilt, reach=reach).parted(0.0)[
+            1
+        ]
+        return measure.capped(self.cap) if self._is_capped else measure
 
     def measure(self, power: int = 4, tilt: float = 0.0, reach: float = 0.0) -> Measure:
         """Good for integrands up to x^power · e^(tilt·x), and for tails out to `reach`."""
@@ -82,14 +90,14 @@ class Size:
 
     def _round_tilt(self, tilt: float) -> float:
         """A tilt at least as strong from a short list, so that few measures are fitted."""
-        if tilt <= 0 or math.isfinite(self.law.largest):
+        if tilt <= 0 or math.isfinite(min(self.law.largest, self.cap)):
             return 0.0
         if tilt >= self.decay_rate or math.isinf(self.decay_rate):
             return 2.0 ** math.ceil(math.log2(tilt))
         return self.decay_rate * (1 - 2.0 ** math.floor(math.log2(1 - tilt / self.decay_rate) - 1e-9))
 
     def moment(self, order: int) -> float:
-        if not self.rules and not self.ranks:
+        if not self.rules and not self.ranks and not self._is_capped:
             return self.share**order * self.law.moment(order) / self.chances[0] if order else 1.0
         return self.form.moment(order) if self.phases is not None else self.measure(order).moment(order)
 
@@ -105,15 +113,18 @@ class Size:
 
     @property
     def tail_index(self) -> float:
-        return self.law.tail_index if not self.rules else self.measure().tail_index
+        weighted = math.isfinite(self.law.tail_index) and (self.rules or self._is_capped)
+        return self.measure().tail_index if weighted else self.law.tail_index
 
     @property
     def decay_rate(self) -> float:
+        if self._is_capped:
+            return math.inf
         return self.form.decay_rate if self.phases is not None else self.law.decay_rate / self.share
 
     @property
     def has_atoms(self) -> bool:
-        return bool(self.law.atoms[0].any())
+        return self._is_capped or bool(self.law.atoms[0].any())
 
 
 # The chance of each way to pay, where None is to pay nothing.

@@ -48,9 +48,11 @@ class Estimate:
     def __setitem__(self, index: Any, other: "Estimate") -> None:
         self.value[index], self.error[index] = other.value, other.error
 
-    @property
-    def real(self) -> "Estimate":
-        return Estimate(self.value.real, self.error)
+    def reshape(self, *shape: int) -> "Estimate":
+        return Estimate(self.value.reshape(shape), self.error.reshape(shape))
+
+    def swapaxes(self, first: int, second: int) -> "Estimate":
+        return Estimate(self.value.swapaxes(first, second), self.error.swapaxes(first, second))
 
     def widened(self, error: ArrayLike) -> "Estimate":
         return Estimate(self.value, self.error + np.asarray(error))

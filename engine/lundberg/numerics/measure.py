@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
-from lundberg.arrays import Floats
+from lundberg.arrays import Floats, Integers
 from lundberg.numerics.atoms import condensed
 
 _FEW_ATOMS = 200
@@ -117,11 +117,31 @@ class Measure:
             )
         return split.parted(x)
 
-    def stop_loss(self, x: float) -> float:
-        """∫ (y − x)₊ over the measure."""
-        above = self.cut(x)[1]
-        inside = (above.masses * (above.atoms - x)).sum() + (above.weights * (above.nodes - x)).sum()
-        return float(inside) + above.moment_beyond(1) - x * above.beyond
+    def capped(self, cap: float, power: int = 0) -> "Measure":
+        """x^power times the measure, with all that lies above `cap` moved to it, unless that is infinite."""
+        below, above = self.cut(cap)
+        below, excess = below.biased(power), above.moment(power)
+        masses = np.append(below.masses, excess if math.isfinite(excess) else 0.0)
+        return replace(below, atoms=np.append(below.atoms, cap), masses=masses)
+
+    def stop_loss(self, x: Floats) -> Floats:
+        """∫ (y − x)₊ over the measure, for x up to the end of the pieces."""
+
+        def beyond(first: Integers, masses: Floats, moments: Floats) -> Floats:
+            from_here = [np.append(np.cumsum(column[::-1])[::-1], 0.0)[first] for column in (masses, moments)]
+            return from_here[1] - x * from_here[0]
+
+        total = beyond(np.searchsorted(self.atoms, x), self.masses, self.masses * self.atoms)
+        whole = np.searchsorted(self.left, x)
+        total += beyond(whole, self.weights.sum(axis=1), (self.weights * self.nodes).sum(axis=1))
+        if len(self.left):
+            inside = np.flatnonzero((whole > 0) & (x < self.right[whole - 1]))
+            piece = whole[inside] - 1
+            half = (self.right[piece] - x[inside])[:, None] / 2
+            nodes = 1 - half * (1 - NODES) / self.half_widths[piece, None]
+            heights = legendre.legval(nodes.T, (self.heights[piece] @ TO_LEGENDRE).T, tensor=False).T
+            total[inside] += (heights * half**2 * (1 + NODES)) @ WEIGHTS
+        return total + self.moment_beyond(1) - x * self.beyond
 
     @cached_property
     def _coarse(self) -> dict[int, "Measure"]:

@@ -1,0 +1,91 @@
+"""Adaptive integration round a rectangle in the complex plane, for many integrands at once."""
+
+import itertools
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from lundberg import progress
+from lundberg.arrays import EPSILON, Integers, Numbers
+from lundberg.numerics.estimate import Estimate
+
+_ORDER = 24
+_NODES, _WEIGHTS = legendre.leggauss(_ORDER)
+# Gauss's rule, then the Legendre coefficients in the middle and at the end, which show convergence.
+_PROBES = np.vstack([_WEIGHTS, np.linalg.inv(legendre.legvander(_NODES, _ORDER - 1))[[14, 15, 22, 23]]])
+_TOLERANCE = 2e-13
+_ENTRIES_AT_ONCE = 2_000_000
+
+# (points[panel, node], panel of each pair, member of each pair) → values[pair, node, row, column]
+Integrand = Callable[[Numbers, Integers, Integers], Numbers]
+
+
+def enclose(
+    integrand: Integrand, members: int, left: float, radius: float, *, real: bool, entries: int, budget: int
+) -> Estimate:
+    """(1 / 2πi) ∮ over the rectangle from Re = left to Re = radius, |Im| ≤ radius: [member, row, column].
+
+    `real` integrands take conjugate values at conjugate points. One point takes about `entries`
+    numbers of memory, and refining stops after `budget` panels over all members.
+    """
+    grading = np.geomspace(
+        radius, abs(left) or radius / 64, 2 + int(math.log2(radius / (abs(left) or radius)) / 1.5)
+    )
+    corners = [radius, radius * (1 + 1j), radius * (0.25 + 1j), *(left + 1j * grading), left]
+    if not real:
+        corners += np.conj(corners[-2::-1]).tolist()
+    starts, ends = np.array(list(itertools.pairwise(corners)), dtype=complex).T
+    active = np.ones((len(starts), members), dtype=bool)
+    totals: Numbers | None = None
+    while True:
+        panel, member = np.nonzero(active)
+        sums, rough, error, size = _panels(integrand, starts, ends, panel, member, entries)
+        if totals is None:
+            totals = np.zeros((members, *sums.shape[1:]), dtype=complex)
+            errors, sizes = np.zeros((2, members, sums.shape[-1]))
+            np.add.at(sizes, member, size)
+        budget -= len(panel)
+        refine = (rough > _TOLERANCE * sizes[member]).any(axis=1) & (
+            abs(ends - starts)[panel] > 1e-12 * abs(ends)[panel]
+        )
+        if 2 * refine.sum() > budget:
+            error[refine], refine[:] = 4 * rough[refine], False
+        np.add.at(totals, member[~refine], sums[~refine])
+        np.add.at(errors, member[~refine], (error + 8 * EPSILON * size)[~refine])
+        if not refine.any():
+            break
+        active[:] = False
+        active[panel[refine], member[refine]] = True
+        kept = active.any(axis=1)
+        middles = (starts + ends)[kept] / 2
+        starts, ends = np.append(starts[kept], middles), np.append(middles, ends[kept])
+        active = np.tile(active[kept], (2, 1))
+    value = totals.imag / math.pi if real else totals / (2j * math.pi)
+    return Estimate.of(value, errors[:, None, :] / (math.pi if real else 2 * math.pi))
+
+
+def _panels(
+    integrand: Integrand, starts: Numbers, ends: Numbers, panel: Integers, member: Integers, entries: int
+) -> tuple[Numbers, ...]:
+    """For each pair: the integral; and by column its lack of fit, its error and its absolute size."""
+    half = (ends - starts) / 2
+    points = (starts + half)[:, None] + half[:, None] * _NODES
+    width = max(_ENTRIES_AT_ONCE // (_ORDER * entries), 1)
+    results = []
+    for first in range(0, len(panel), width):
+        used, index = np.unique(panel[first : first + width], return_inverse=True)
+        values = integrand(points[used], index, member[first : first + width])
+        probes = (_PROBES @ values.reshape(len(values), _ORDER, -1)).reshape(
+            len(values), -1, *values.shape[2:]
+        )
+        probes *= half[used][index, None, None, None]
+        size, middle, rough = (
+            abs(probes[:, part]).max(axis=(1, 2)) for part in (slice(1), slice(1, 3), slice(3, 5))
+        )
+        # Gauss's rule is exact to twice the degree, so a decay that goes on leaves far less than `rough`.
+        error = rough * np.minimum(1, rough / np.maximum(middle, 1e-300))
+        results.append((probes[:, 0], rough, error, size + middle))
+        progress.report()
+    return tuple(np.concatenate(column) for column in zip(*results, strict=True))

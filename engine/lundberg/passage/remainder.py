@@ -1,0 +1,78 @@
+"""What adds to the deficit beyond the ruining payment: the rest of its event, and claims outstanding.
+
+Such an amount Y is held as its jet: jet[p] = E[Y^p e^(−zY)] for p = 0, 1, …, with the z on the next axis.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from lundberg.arrays import Floats, Numbers
+from lundberg.chain.sizes import Size
+from lundberg.numerics.matrices import solve
+from lundberg.passage.system import LevelSystem
+
+
+def added(first: Numbers, second: Numbers, times: Callable[[Any, Any], Any] = np.multiply) -> Numbers:
+    """The jet of the sum of two independent amounts."""
+    orders = range(len(first))
+    return np.array(
+        [sum(math.comb(p, q) * times(first[q], second[p - q]) for q in range(p + 1)) for p in orders]
+    )
+
+
+def size_jet(size: Size, z: Numbers, order: int) -> Numbers:
+    """Infinite moments are given as 0: they reach no lower order, and callers do not use their own."""
+    return np.nan_to_num(np.array([size.laplace(z, p) for p in range(order + 1)]), posinf=0.0)
+
+
+def remainder(system: LevelSystem, z: Numbers, order: int, share: float) -> Numbers:
+    """jet[p, z, node] of what is still to be added once the process is at that node."""
+    jets = _outstanding(system, z, order, share)
+    instants = system.instants
+    if not len(instants):
+        return jets
+    jets[:, :, instants] = 0
+    legs = [(size_jet(size, z, order), matrix[instants]) for size, matrix in system.payments.items()]
+    for k in range(len(z)):
+        step = sum((jet[0, k] * matrix for jet, matrix in legs), system.moves[instants])
+        for p in range(order + 1):
+            known = step @ jets[p, k]
+            for q in range(1, p + 1):
+                known = known + math.comb(p, q) * sum(jet[q, k] * (m @ jets[p - q, k]) for jet, m in legs)
+            jets[p, k, instants] = solve(-step[:, instants], known)
+    return jets
+
+
+def _outstanding(system: LevelSystem, z: Numbers, order: int, share: float) -> Numbers:
+    nothing = np.zeros((order + 1, len(z)), dtype=np.result_type(z, float))
+    nothing[0] = 1
+    jets = np.repeat(nothing[:, :, None], len(system), axis=2)
+    for counts, payout in zip(system.chain.holding.T, system.chain.payouts, strict=True) if share else ():
+        if counts.any():
+            scale = share ** np.arange(order + 1)[:, None]
+            one = sum(
+                p * (scale * size_jet(size, share * z, order) if size else nothing) for p, size in payout
+            )
+            sums = [nothing]
+            for _ in range(counts.max()):
+                sums.append(added(sums[-1], np.asarray(one)))
+            jets = added(jets, np.stack(sums, axis=-1)[:, :, counts[system.origin]])
+    return jets
+
+
+def nothing_outstanding(system: LevelSystem, share: float) -> Floats:
+    """By node, the probability that claims under investigation add nothing to the deficit."""
+    chain = system.chain
+    unpaid = np.array(
+        [sum(p for p, size in payout if size is None) if share else 1.0 for payout in chain.payouts]
+    )
+    return np.prod(unpaid ** chain.holding[system.origin], axis=1, dtype=float)
+
+
+def deficit_index(system: LevelSystem, share: float) -> float:
+    """Moments of the deficit's parts are infinite from this order on."""
+    held = (size for payout in system.chain.payouts for _, size in payout if size and share)
+    return min([system.tail_index, *(size.tail_index for size in held)])
