@@ -39,19 +39,19 @@ class Computation:
         self.check(request)
         # Overflow and 0/0 end as values with a note, so numpy has no need to print them.
         with np.errstate(all="ignore"):
-            result = self._answer(request)
+            result = self.answer(request)
         return result.warning(*_shortfall(request, result))
 
-    def _answer(self, request: Request) -> Result:
+    def answer(self, request: Request) -> Result:
         if request.method == "simulation":
-            return self._simulate(request)
+            return self.simulate(request)
         try:
             return self.exact(request)
         except NoExactMethod as reason:
             warning = f"There is no exact method for {reason}, so the answer was simulated."
-        return self._simulate(request).warning(warning)
+        return self.simulate(request).warning(warning)
 
-    def _simulate(self, request: Request) -> Result:
+    def simulate(self, request: Request) -> Result:
         result: Result = pkgutil.resolve_name(self.simulated)(request)
         return result
 

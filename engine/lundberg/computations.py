@@ -1,7 +1,6 @@
 """The table of computations, from which the routes, the worker's task and the command line are made."""
 
-from lundberg.computation import Computation
+from lundberg.pricing import computations as pricing
+from lundberg.ruin import computations as ruin
 
-_ROWS: list[Computation] = []
-
-COMPUTATIONS = {row.path: row for row in _ROWS}
+COMPUTATIONS = {row.path: row for row in (*ruin.ROWS, *pricing.ROWS)}

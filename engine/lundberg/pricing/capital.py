@@ -1,0 +1,54 @@
+"""The least initial surplus that holds ruin to a target."""
+
+import itertools
+import math
+from functools import partial
+
+import numpy as np
+
+from lundberg import progress
+from lundberg.numerics.estimate import Estimate
+from lundberg.numerics.roots import least_argument
+from lundberg.passage.solver import Solver
+from lundberg.pricing.requests import CapitalRequest
+from lundberg.results import Result
+from lundberg.ruin.inversions import inversion_name
+from lundberg.ruin.probability import probabilities
+from lundberg.ruin.solving import result_of, series_of, solved
+
+_UNREACHABLE = "no capital meets the target: without net profit, ruin stays likelier than that"
+TOO_FINE = "could not be found: the target is finer than the error of the ruin probability"
+
+
+def search_accuracy(accuracy: float, targets: tuple[float, ...]) -> float:
+    """The accuracy that a ruin probability near the target needs, for the answer to have `accuracy`."""
+    return max(accuracy * min(1.0, 4 * min(targets)), 1e-13)
+
+
+def capital(request: CapitalRequest) -> Result:
+    def answer(solver: Solver) -> Result:
+        # One solver serves the whole search, and it keeps all that does not depend on the surplus.
+        system = solver.system
+        scale = 10 * float(abs(system.speed).max()) or max(
+            (size.measure().capped(1e30).moment(1) for size in system.payments), default=1.0
+        )
+        doomed = sum(
+            system.start @ mode.ending for mode in system.modes if mode.drift <= 0 and system.loses_in(mode)
+        )
+
+        def ruin(horizon: float | None, surplus: float) -> Estimate:
+            return probabilities(solver, np.array([surplus]), [horizon], request)[0, 0]
+
+        found = [
+            Estimate.of(math.inf)
+            if horizon is None and doomed >= target
+            else least_argument(partial(ruin, horizon), target, scale, request.accuracy)
+            for horizon, target in progress.steps(list(itertools.product(request.horizon, request.target)))
+        ]
+        table = Estimate.stack(found).reshape(len(request.horizon), -1)
+        note = np.where(np.isinf(table.value) & bool(doomed), _UNREACHABLE, TOO_FINE)
+        return result_of(
+            solver, [series_of(request, "capital", table, note)], inversion_name(request, request.horizon)
+        )
+
+    return solved(request, answer, search_accuracy(request.accuracy, request.target))

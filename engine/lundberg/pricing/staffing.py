@@ -1,0 +1,33 @@
+"""The number of investigators with which ruin is least likely."""
+
+from lundberg import progress
+from lundberg.model import Model
+from lundberg.model.investigation import QueueInvestigation
+from lundberg.pricing.comparison import compared, ruin_request
+from lundberg.pricing.requests import StaffingRequest
+from lundberg.results import Result
+from lundberg.ruin.computations import RUIN_PROBABILITY
+
+
+def staffing(request: StaffingRequest) -> Result:
+    requests = [ruin_request(request, _staffed(request.model, count)) for count in request.investigators]
+    return compared(
+        request, "investigators", [RUIN_PROBABILITY.answer(own) for own in progress.steps(requests)]
+    )
+
+
+def check_staffing(request: StaffingRequest) -> None:
+    RUIN_PROBABILITY.check(ruin_request(request, _staffed(request.model, max(request.investigators))))
+
+
+def _staffed(model: Model, count: int) -> Model:
+    office = model.investigation
+    if office is None or not count:
+        return model.replace(investigation=None)
+    if isinstance(office, QueueInvestigation):
+        # A smaller team admits only as many of the initial claims as it has room for.
+        initial = min(office.initial_claims, count + office.waiting_places)
+        return model.replace(investigation=office.replace(investigators=count, initial_claims=initial))
+    return model.replace(
+        investigation=office.replace(stages=[stage.replace(servers=count) for stage in office.stages])
+    )

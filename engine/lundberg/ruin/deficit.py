@@ -1,0 +1,126 @@
+"""How bad ruin is: the deficit, the surplus just before, and the deepest point before recovery."""
+
+import math
+from functools import cache, cached_property
+
+import numpy as np
+
+from lundberg import progress
+from lundberg.arrays import Floats
+from lundberg.numerics.estimate import Estimate
+from lundberg.numerics.roots import least_argument
+from lundberg.passage.remainder import nothing_outstanding
+from lundberg.passage.solver import Solver
+from lundberg.results import Result, Series
+from lundberg.ruin.gerber_shiu import TOO_HEAVY, expected_penalty
+from lundberg.ruin.probability import ultimate
+from lundberg.ruin.requests import DeficitRequest, Penalty
+from lundberg.ruin.solving import NEVER_RUINED, result_of, series_of, solved
+
+
+def deficit(request: DeficitRequest) -> Result:
+    def answer(solver: Solver) -> Result:
+        measures = _Deficit(solver, request)
+        return result_of(solver, [measures.series(measure) for measure in progress.steps(request.wanted)])
+
+    return solved(request, answer)
+
+
+class _Deficit:
+    """Each measure is the method of its name, with the surplus as its first axis."""
+
+    def __init__(self, solver: Solver, request: DeficitRequest) -> None:
+        self._solver, self._request = solver, request
+        self._surplus, self._share = np.array(request.surplus), request.outstanding_share
+        self._amounts, self._levels = request.amount or (), request.level or ()
+        self._moment = cache(self._given_ruin)
+
+    def series(self, measure: str) -> Series:
+        value: Estimate = getattr(self, measure)
+        unlikely = ~(self._ruin.value > self._ruin.error).reshape(-1, *[1] * (value.value.ndim - 1))
+        note = np.where(unlikely, NEVER_RUINED, np.where(np.isinf(value.value), TOO_HEAVY, ""))
+        return series_of(self._request, measure, value, note).within(
+            0, 1 if measure.endswith("_cdf") else math.inf
+        )
+
+    @cached_property
+    def _ruin(self) -> Estimate:
+        return ultimate(self._solver, self._surplus)
+
+    def _cdf(self, surplus: Floats, amount: float) -> Estimate:
+        if amount:
+            return self._solver.deficit_cdf(surplus, amount, self._share)
+        return self._solver.creeping(surplus, nothing_outstanding(self._solver.system, self._share))
+
+    @property
+    def deficit_cdf(self) -> Estimate:
+        return Estimate.stack([self._cdf(self._surplus, y) for y in progress.steps(self._amounts)], axis=1)
+
+    @property
+    def surplus_before_cdf(self) -> Estimate:
+        columns = [self._solver.surplus_before_cdf(self._surplus, x) for x in progress.steps(self._amounts)]
+        return Estimate.stack(columns, axis=1)
+
+    def _given_ruin(self, power: int) -> Estimate:
+        return (
+            expected_penalty(self._solver, self._surplus, 0.0, Penalty(deficit_power=power), self._share)
+            / self._ruin
+        )
+
+    @property
+    def mean(self) -> Estimate:
+        return self._moment(1)
+
+    @property
+    def variance(self) -> Estimate:
+        variance = self._moment(2) - self.mean * self.mean
+        variance.value[np.isinf(self._moment(2).value)] = math.inf
+        return variance
+
+    @cached_property
+    def value_at_risk(self) -> Estimate:
+        system = self._solver.system
+        typical = [float(size.law.quantile(np.array([0.5]))[0]) * size.share for size in system.payments]
+        fallback = max([*typical, *abs(system.speed)]) or 1.0
+        quantiles = Estimate.of(np.full((len(self._surplus), len(self._levels)), math.nan))
+        for i, k in progress.steps(list(np.ndindex(quantiles.value.shape))):
+            if self._ruin.value[i] > self._ruin.error[i]:
+                scale = mean if 0 < (mean := float(self.mean.value[i])) < math.inf else fallback
+                quantiles[i, k] = least_argument(
+                    lambda y, i=i: 1 - self._cdf(self._surplus[i : i + 1], y)[0] / self._ruin[i],  # type: ignore[misc]
+                    1 - self._levels[k],
+                    scale * max(1.0, -math.log1p(-self._levels[k])),
+                    self._request.accuracy,
+                )
+        return quantiles
+
+    @property
+    def tail_value_at_risk(self) -> Estimate:
+        result = self.value_at_risk + self.mean[:, None] * 0
+        result.value[np.isinf(self.mean.value)] = math.inf
+        for i, k in progress.steps(np.argwhere(np.isfinite(result.value)).tolist()):
+            quantile, tail = self.value_at_risk[i, k], 1 - self._levels[k]
+            at, surplus = float(quantile.value), self._surplus[i : i + 1]
+            # E[(Y − v)₊] = E[Y] − v + ∫ P(Y ≤ y) dy up to v
+            below = (
+                self._solver.deficit_cdf(surplus, at, self._share, 2)[0] / self._ruin[i]
+                if at
+                else Estimate.of(0.0)
+            )
+            # The result is least at the true quantile, so the quantile's error enters only with this slope.
+            beyond = 1 - self._cdf(surplus, at)[0] / self._ruin[i]
+            slope = (abs(beyond.value - tail) + beyond.error) / tail
+            result[i, k] = ((self.mean[i] - at + below) / tail + at).widened(slope * quantile.error)
+        return result
+
+    @property
+    def max_severity_cdf(self) -> Estimate:
+        amounts, system = np.array(self._amounts), self._solver.system
+        joint = Estimate.of(np.zeros((len(self._surplus), len(amounts))))
+        if amounts.any():
+            joint[:, amounts > 0] = self._solver.max_severity_cdf(self._surplus, amounts[amounts > 0])
+        if not amounts.all():
+            # Brownian motion that touches 0 is back there at once.
+            touching = np.isin(np.arange(len(system)), system.diffusive).astype(float)
+            joint[:, amounts == 0] = self._solver.creeping(self._surplus, touching)[:, None]
+        return joint / self._ruin[:, None]

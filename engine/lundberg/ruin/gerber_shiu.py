@@ -1,0 +1,73 @@
+"""The expected discounted penalty at ruin."""
+
+import math
+
+import numpy as np
+
+from lundberg.arrays import Floats
+from lundberg.numerics.estimate import Estimate
+from lundberg.passage.remainder import deficit_index, remainder
+from lundberg.passage.solver import Solver
+from lundberg.passage.system import LevelSystem
+from lundberg.results import Result
+from lundberg.ruin.probability import ultimate
+from lundberg.ruin.requests import GerberShiuRequest, Penalty
+from lundberg.ruin.solving import result_of, series_of, solved
+
+TOO_HEAVY = "is infinite: the tail of the claim sizes is too heavy for this moment"
+
+
+def gerber_shiu(request: GerberShiuRequest) -> Result:
+    def answer(solver: Solver) -> Result:
+        penalty = request.penalty
+        value = expected_penalty(
+            solver, np.array(request.surplus), request.discount_rate, penalty, request.outstanding_share
+        )
+        series = series_of(request, "gerber_shiu", value, np.where(np.isinf(value.value), TOO_HEAVY, ""))
+        return result_of(
+            solver, [series.within(0, math.inf if penalty.surplus_power or penalty.deficit_power else 1)]
+        )
+
+    return solved(request, answer)
+
+
+def expected_penalty(
+    solver: Solver, surplus: Floats, discount: float, penalty: Penalty, share: float
+) -> Estimate:
+    system = solver.system
+    if not discount and penalty == Penalty():
+        return ultimate(solver, surplus)
+    if _is_finite(system, discount, penalty, share):
+        return solver.gerber_shiu(surplus, discount, penalty, share)
+    value = Estimate.of(np.full(len(surplus), math.inf))
+    if not (share and system.start @ system.chain.holding[system.origin].sum(axis=1)):
+        # Ruin that comes at once waits for no claim, however heavy the tail.
+        owed = remainder(system, np.array([penalty.deficit_rate]), penalty.deficit_power, 0.0)[-1, 0]
+        value[ruined_at_once(system, surplus)] = Estimate.rounded(
+            system.start @ owed * (not penalty.surplus_power)
+        )
+    return value
+
+
+def ruined_at_once(system: LevelSystem, surplus: Floats) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
+    return (surplus == 0) & bool((system.speed[system.start != 0] < 0).all())
+
+
+def _is_finite(system: LevelSystem, discount: float, penalty: Penalty, share: float) -> bool:
+    if not penalty.deficit_rate and penalty.deficit_power >= deficit_index(system, share):
+        return False
+    if discount or penalty.surplus_rate:
+        return True
+    # A surplus that does not drift down passes every height, and one claim can ruin it from each.
+    order = penalty.surplus_power + (0 if penalty.deficit_rate else penalty.deficit_power + 1)
+    return order < lasting_tail_index(system)
+
+
+def lasting_tail_index(system: LevelSystem) -> float:
+    """The heaviest tail among sizes that go on being paid while the surplus does not drift down."""
+    lasting = (
+        size
+        for size, p in system.paying.items()
+        if any(m.drift >= 0 and m.occupancy @ p for m in system.modes)
+    )
+    return min((size.tail_index for size in lasting), default=math.inf)

@@ -1,0 +1,115 @@
+"""Ruin by a finite horizon and the density of its time, from the transform in the discount rate."""
+
+import math
+
+import numpy as np
+
+from lundberg import progress
+from lundberg.arrays import Floats, Integers
+from lundberg.numerics.estimate import Estimate
+from lundberg.numerics.inversion import Line
+from lundberg.passage.phase_solver import PhaseSolver
+from lundberg.passage.solver import RELATIVE_GOAL, Solver
+
+# Below this, a probability is worth more work to get its significant digits.
+_SMALL = 1e-6
+_NEGLIGIBLE = 1e-120
+_MOST_SPACING = 4
+
+
+def probability_by(solver: Solver, surplus: Floats, horizon: float) -> Estimate:
+    """By Euler summation, on the cheapest line that meets the solver's accuracy."""
+    result, certain = Estimate.of(np.ones(len(surplus))), _certain_by(solver, surplus, horizon)
+    if not certain.all():
+        result[~certain] = _probability_by(solver, surplus[~certain], horizon)
+    return result
+
+
+def _certain_by(
+    solver: Solver, surplus: Floats, horizon: float
+) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
+    flow = solver.system.flow
+    if any(flow.lumps) or flow.volatility.any() or flow.drift.max() >= 0:
+        return np.zeros(len(surplus), dtype=bool)
+    return surplus < -flow.drift.max() * horizon
+
+
+def _probability_by(solver: Solver, surplus: Floats, horizon: float) -> Estimate:
+    accuracy = solver.accuracy
+    quick = isinstance(solver, PhaseSolver) and solver.is_small
+    decay = min(max(23.0, 5 - math.log(accuracy)), 40.0)
+    # ψ(u, t) ≤ e^(δt) · E[e^(−δT)] for every δ. This one bounds all of the aliases at once.
+    with progress.part(0, 0.05):
+        far = solver.discounted(surplus, np.array([1 / ((2 * _MOST_SPACING + 1) * horizon)]))[0]
+    aliases = np.minimum(1, math.e * (abs(far.value) + far.error))
+
+    def on(line: Line, chosen: Integers, relative: bool) -> Estimate:
+        def goal(value: Floats) -> Floats | float:
+            return np.minimum(accuracy / 4, RELATIVE_GOAL * value) if relative else accuracy / 4
+
+        return solver.in_time(surplus[chosen], line, 1, goal).widened(line.aliasing * aliases[chosen])
+
+    everyone = np.arange(len(surplus))
+    with progress.part(0.05, 0.9):
+        result = on(Line(horizon, decay, 1 if quick and accuracy >= 1e-9 else 2), everyone, relative=quick)
+    if quick and len(rough := everyone[~(result.error <= accuracy)]):
+        result[rough] = result[rough].or_better(
+            on(Line(horizon, decay + 2, _MOST_SPACING), rough, relative=True)
+        )
+
+    blurred = everyone[(result.value < _SMALL) & (result.error > 1e-6 * abs(result.value))]
+    if len(blurred) and (
+        quick or (len(solver.system) <= 12 and all(size.decay_rate for size in solver.system.payments))
+    ):
+        with progress.part(0.9, 1):
+            for line, members, bound in _saddle_lines(solver, surplus[blurred], horizon, aliases[blurred]):
+                chosen = blurred[members]
+                result[chosen] = result[chosen].or_better(Estimate(bound / 2, bound / 2))
+                if line is not None:
+                    result[chosen] = result[chosen].or_better(on(line, chosen, relative=True))
+    return result
+
+
+def _saddle_lines(
+    solver: Solver, surplus: Floats, horizon: float, aliases: Floats
+) -> list[tuple[Line | None, Integers, Floats]]:
+    """Lines through the δ that gives the least bound on each probability, where the series hardly cancels.
+
+    With each come the surpluses that it serves and their bounds. A negligible probability needs no line.
+    """
+    exponents = 5.0 * 1.5 ** np.arange(11)
+    transforms = Estimate.stack([solver.discounted(surplus, np.array([x / horizon]))[0] for x in exponents])
+    bounds = np.exp(exponents)[:, None] * (abs(transforms.value) + transforms.error)
+    bounds = np.where(np.isfinite(bounds), bounds, np.inf)
+    best, least = bounds.argmin(axis=0), bounds.min(axis=0)
+    best[least < _NEGLIGIBLE] = -1
+    lines: list[tuple[Line | None, Integers, Floats]] = []
+    for index in np.unique(best):
+        members = np.flatnonzero(best == index)
+        line = None
+        if index >= 0:
+            needed = 24 + float(np.log(aliases[members] / least[members]).max())
+            spacing = min(max(math.ceil(needed / (2 * exponents[index])), 1), _MOST_SPACING)
+            line = Line(horizon, max(needed, 2 * spacing * float(exponents[index])), spacing)
+        lines.append((line, members, least[members]))
+    return lines
+
+
+def density_at(solver: Solver, surplus: Floats, horizon: float, ruin: Floats) -> Estimate:
+    """The density of the time of ruin, accurate in proportion to the probabilities `ruin` of it ever."""
+    fastest = solver.system.fastest_rate
+    if not horizon:
+        # δ · E[e^(−δT)] tends to the density at 0, with an error in proportion to 1 / δ.
+        rates = fastest * np.array([4e9, 1e9])
+        near, far = (solver.discounted(surplus, rate[None])[0] * rate for rate in rates)
+        return near.widened(abs(near.value - far.value) + far.error)
+    line = Line(horizon, decay=36, spacing=3)
+    values = Estimate.of(np.zeros(len(surplus)))
+    batches = (
+        [np.arange(len(surplus))] if isinstance(solver, PhaseSolver) else np.arange(len(surplus))[:, None]
+    )
+    for chosen in batches:
+        scale = solver.accuracy / 4 * ruin[chosen] * min(1, 1 / horizon)
+        values[chosen] = solver.in_time(surplus[chosen], line, 0, lambda _, scale=scale: scale.squeeze())  # type: ignore[misc]
+    # No density exceeds the rate of all events, but for Brownian ruin, which spreads over the time itself.
+    return values.widened(line.aliasing * ruin * (fastest + 1 / horizon))

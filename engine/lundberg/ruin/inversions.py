@@ -1,0 +1,81 @@
+"""Inversion in time by a method, or at a precision, that the caller chose."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import mpmath
+import numpy as np
+
+from lundberg.arrays import EPSILON, Floats
+from lundberg.errors import InvalidRequest
+from lundberg.numerics import inversion_rules
+from lundberg.numerics.estimate import Estimate
+from lundberg.passage.phase_solver import PhaseSolver
+from lundberg.passage.precise import PreciseTransform
+from lundberg.passage.solver import Solver
+from lundberg.ruin.requests import InvertedRequest
+
+# With fewer digits, Euler summation in double precision is the better reference.
+_TRUSTED_DIGITS = 25
+
+
+def inversion_name(request: InvertedRequest, horizons: Sequence[float | None] | None) -> str | None:
+    if not any(horizons or ()):
+        return None
+    name = "euler" if request.inversion == "auto" else request.inversion
+    return f"{request.digits}-digit {name}" if request.digits else name
+
+
+def as_requested(
+    solver: Solver,
+    surplus: Floats,
+    horizon: float,
+    integrations: int,
+    reference: Estimate,
+    request: InvertedRequest,
+) -> Estimate:
+    """The requested method's own value. Its error is its distance from `reference` plus that one's error,
+    as Stehfest's and Gaver's sequences can look settled when they are not."""
+    name, digits = "euler" if request.inversion == "auto" else request.inversion, request.digits
+    if name == "euler" and digits is None:
+        return reference
+    context = mpmath.mp.clone()
+    context.dps = digits or 15
+    if digits is None:
+
+        def evaluate(discounts: list[Any]) -> list[list[Any]]:
+            kind = complex if name == "cos" else float
+            return solver.discounted(surplus, np.array([kind(rate) for rate in discounts])).value.tolist()
+
+    else:
+        if not isinstance(solver, PhaseSolver):
+            raise InvalidRequest.at(
+                "/digits", "a working precision needs matrix-exponential claim sizes; leave it out"
+            )
+        evaluate = PreciseTransform(solver, surplus, context)
+
+    def transform(nodes: list[Any]) -> list[list[Any]]:
+        return [
+            [value / node**integrations for value in row]
+            for node, row in zip(nodes, evaluate(nodes), strict=True)
+        ]
+
+    bound = 1.0 if integrations else solver.system.fastest_rate + 1 / horizon
+    if digits and digits >= _TRUSTED_DIGITS and (name == "euler" or reference.error.max() > solver.accuracy):
+        precise = inversion_rules.euler(context, transform, horizon, bound)
+        # The model's own numbers were rounded to doubles, with the same effect as on the transform.
+        data = (
+            math.e
+            * solver.discounted(surplus, np.array([1 / horizon]))[0].error
+            * horizon ** (integrations - 1)
+        )
+        reference = reference.or_better(precise.widened(data + EPSILON * abs(precise.value)))
+        values = (
+            precise.value if name == "euler" else inversion_rules.RULES[name](context, transform, horizon)
+        )
+    elif name == "euler":
+        values = inversion_rules.euler(context, transform, horizon, bound).value
+    else:
+        values = inversion_rules.RULES[name](context, transform, horizon)
+    return Estimate(values, abs(values - reference.value) + reference.error)

@@ -1,0 +1,188 @@
+"""The adjustment coefficient, and the bounds and approximations of ultimate ruin."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from lundberg import progress
+from lundberg.arrays import EPSILON
+from lundberg.chain.flow import running_cost
+from lundberg.model.claim_rate import claimed_rate
+from lundberg.numerics.estimate import Estimate
+from lundberg.passage.exponent import Decay, decay, exponent_at, perron
+from lundberg.passage.ladder_bounds import ladder_bounds
+from lundberg.passage.long_run import drift_per_step, variance_per_step
+from lundberg.passage.solver import Solver
+from lundberg.passage.system import Mode
+from lundberg.results import Result, Series
+from lundberg.ruin.probability import ultimate
+from lundberg.ruin.requests import LundbergRequest
+from lundberg.ruin.solving import missing, result_of, series_of, solved
+
+_RANGES = {"loading": (-1.0, math.inf), "adjustment_coefficient": (0.0, math.inf)}
+
+
+class _Undefined(Exception):
+    """The measure has no value, for the reason given."""
+
+
+def lundberg(request: LundbergRequest) -> Result:
+    def answer(solver: Solver) -> Result:
+        measures = _Lundberg(solver, request)
+        wanted = [
+            m
+            for m in request.wanted
+            if request.measures or m != "subexponential_asymptote" or measures.is_heavy
+        ]
+        return result_of(solver, [measures.series(measure) for measure in progress.steps(wanted)])
+
+    return solved(request, answer)
+
+
+class _Lundberg:
+    """Each measure is the property of its name."""
+
+    def __init__(self, solver: Solver, request: LundbergRequest) -> None:
+        self._solver, self._system, self._request = solver, solver.system, request
+        self._surplus = np.array(request.surplus or (), dtype=float)
+        self.is_heavy = any(not size.decay_rate for size in self._system.payments)
+
+    def series(self, measure: str) -> Series:
+        try:
+            value = getattr(self, measure)
+        except _Undefined as reason:
+            return missing(self._request, measure, str(reason))
+        return series_of(self._request, measure, value).within(*_RANGES.get(measure, (0.0, 1.0)))
+
+    @property
+    def loading(self) -> Estimate:
+        system, model = self._system, self._request.model
+        claimed = claimed_rate(model)
+        if not 0 < claimed < math.inf:
+            raise _Undefined(f"has no meaning: the long-run rate of claims is {'infinite' if claimed else 0}")
+        # The speeds of all nodes, lump sums included, add up to the income.
+        income = sum(
+            (system.start @ m.ending) * (m.occupancy @ system.speed) / (m.occupancy @ system.ticks)
+            for m in system.modes
+        )
+        turnover = sum(m.turnover / (m.occupancy @ system.ticks) for m in system.modes)
+        return (Estimate.of(income, 16 * EPSILON * turnover) + running_cost(model)) / Estimate.rounded(
+            claimed, 64
+        ) - 1
+
+    @cached_property
+    def _decay(self) -> Decay:
+        return decay(self._system)
+
+    @property
+    def adjustment_coefficient(self) -> Estimate:
+        self._require_profit()
+        if self.is_heavy:
+            raise _Undefined(
+                "does not exist: the claim sizes are heavy-tailed; see the subexponential asymptote"
+            )
+        if not self._decay.is_root:
+            raise _Undefined(
+                "was not found: Lundberg's equation has no root where the claims' transform exists"
+            )
+        return Estimate.of(self._decay.rate, self._decay.error)
+
+    def _require_profit(self) -> None:
+        if any(mode.drift <= 0 and self._system.loses_in(mode) for mode in self._system.modes):
+            raise _Undefined("does not exist without net profit")
+
+    @property
+    def lundberg_bound(self) -> Estimate:
+        """e^(−R · surplus) · h(node) is a martingale, so the constant is h at the start over its
+        least at ruin."""
+        system, rate = self._system, self.adjustment_coefficient
+        from_instants = [to for source, to, _ in system.chain.moves if not system.chain.timed[source]]
+        ends = np.concatenate([system.down, *system.landings.values(), from_instants]).astype(np.intp)
+        ends = ends[system.chain.timed[ends]]
+        constants = []
+        for r in (float(rate.value), float(rate.value - rate.error)):
+            h = perron(system, exponent_at(system, -r))[1]
+            constants.append(
+                max(1.0, float(system.start @ h / h[ends].min())) if h[ends].min() > 0 else math.inf
+            )
+        if math.inf in constants:
+            raise _Undefined(
+                "was not found: some regimes never lead to those that set the adjustment coefficient"
+            )
+        constant = Estimate.spread(np.array(constants), 2).widened(
+            64 * EPSILON * constants[0] / h[ends].min()
+        )
+        bound = constant * (-rate * self._surplus).exp()
+        if system.chain.signed:
+            # Signed phases are not states, so their least value proves nothing. The probability itself does.
+            ruin = ultimate(self._solver, self._surplus)
+            bound = Estimate(np.maximum(bound.value, ruin.value + ruin.error), bound.error)
+        return bound
+
+    @property
+    def cramer_lundberg(self) -> Estimate:
+        """C e^(−Ru), with C the limit of ψ(u) e^(Ru)."""
+        rate, best = self.adjustment_coefficient, Estimate.of(math.nan, math.inf)
+        for exponent in (24.0, 96.0, 600.0):
+            far = exponent / float(rate.value) * np.array([0.5, 0.71, 1.0])
+            scaled = ultimate(self._solver, far) * (rate * far).exp()
+            best = best.or_better(scaled[2].widened(2 * np.ptp(scaled.value) + scaled.error[0]))
+            if best.error < self._request.accuracy / 10:
+                break
+        if not best.error < 1e-4 * best.value:
+            raise _Undefined("was not found: the ruin probability does not settle to one exponential")
+        return best * (-rate * self._surplus).exp()
+
+    @property
+    def _only_mode(self) -> Mode:
+        self._require_profit()
+        if len(self._system.modes) > 1:
+            raise _Undefined("does not exist: the regimes have no single long run")
+        return self._system.modes[0]
+
+    @property
+    def subexponential_asymptote(self) -> Estimate:
+        """Far out, ruin comes from one claim: the rate of the excess over u, divided by the drift."""
+        mode, surplus = self._only_mode, self._surplus
+        if not self.is_heavy:
+            raise _Undefined("applies only to heavy-tailed claim sizes; see cramer_lundberg")
+        excess = sum(
+            rate * size.measure(reach=1e3 * surplus.max()).stop_loss(surplus)
+            for size, chances in self._system.paying.items()
+            if not size.decay_rate and (rate := mode.occupancy @ chances)
+        )
+        return Estimate.of(excess, 1e-12 * excess + 1e-19 * mode.turnover + 0 * surplus) / drift_per_step(
+            mode
+        )
+
+    @property
+    def diffusion_approximation(self) -> Estimate:
+        if self._system.ruin_is_certain:
+            return Estimate.of(np.ones(len(self._surplus)))
+        mode = self._only_mode
+        variance = variance_per_step(self._system, mode)
+        if not 0 < variance.value < math.inf:
+            raise _Undefined(
+                f"does not exist: the variance of claims is {'infinite' if variance.value else 0}"
+            )
+        return (-2 * drift_per_step(mode) / variance * self._surplus).exp()
+
+    @cached_property
+    def _ladder(self) -> Estimate:
+        if self._system.ruin_is_certain:
+            return Estimate.stack([ultimate(self._solver, self._surplus)] * 2)
+        bounds = ladder_bounds(self._solver, self._surplus)
+        if bounds is None:
+            raise _Undefined(
+                "is not computed for so many states; ruin/probability gives the probability itself"
+            )
+        return bounds
+
+    @property
+    def lower_bound(self) -> Estimate:
+        return self._ladder[0]
+
+    @property
+    def upper_bound(self) -> Estimate:
+        return self._ladder[1]
