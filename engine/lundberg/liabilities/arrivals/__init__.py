@@ -1,0 +1,1 @@
+"""Expectations over the times of claim events, one kind of arrival process a file."""

@@ -1,0 +1,95 @@
+"""Poisson, mixed Poisson and linear birth arrivals.
+
+Given their number, the events of these processes fall at independent times. So the expected product of
+marks g is E[exp(Λ · ∫ (g − 1) · intensity)], and one integral over time is all that is needed.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from lundberg import progress
+from lundberg.arrays import EPSILON, Floats
+from lundberg.liabilities.arrivals.base import Kind, Marks, Moments, Period, Process
+from lundberg.liabilities.arrivals.mixing import Mixing
+from lundberg.liabilities.arrivals.pace import Pace
+from lundberg.liabilities.batches import composed
+from lundberg.model.batch import Batch
+from lundberg.numerics.estimate import Estimate
+from lundberg.numerics.quadrature import Integrand, gauss_rule, integrate
+
+_ENTRIES_AT_ONCE = 2**19
+
+
+class OrderStatistic(Process):
+    def __init__(self, kind: Kind, pace: Pace, mixing: Mixing, growth: float = 0.0) -> None:
+        """The intensity is the pace times e^(growth · ∫ pace)."""
+        self.kinds = [kind]
+        self._pace, self._mixing, self._growth = pace, mixing, growth
+
+    def most_columns(self, period: Period, batch: Batch | None) -> int:
+        return 2**19 if period.steady or batch is None else 2**16
+
+    def _intensity(self, period: Period) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """Edges between which the intensity is smooth, and the intensity."""
+        edges, elapsed = self._pace.clock(period)
+
+        def at(time: Floats) -> Floats:
+            growth = np.exp(self._growth * np.interp(time, edges, elapsed)) if self._growth else 1.0
+            return self._pace.at(period.origin + time) * growth
+
+        return edges, at
+
+    def _exposures(self, period: Period) -> Floats:
+        """The integral of the intensity between the period's edges."""
+        elapsed = np.interp(period.edges, *self._pace.clock(period))
+        lengths = np.diff(elapsed)
+        return np.exp(self._growth * elapsed[:-1]) * lengths * special.exprel(self._growth * lengths)
+
+    def _integral(
+        self, values: Integrand, period: Period, slack: Floats | float = 0.0
+    ) -> tuple[Estimate, Floats]:
+        if period.steady:
+            return Estimate.rounded(self._exposures(period) @ values(period.middles), 16), period.edges
+        edges, intensity = self._intensity(period)
+        return integrate(lambda time: intensity(time)[:, None] * values(time), edges, slack)
+
+    def cumulants(self, moments: Moments, period: Period) -> Estimate:
+        integrals = self._integral(lambda time: moments(time)[:, 0], period)[0]
+        if not integrals.value.any():
+            return integrals
+        outer = self._mixing.cumulants
+        size = abs(integrals.value)
+        least, most = (composed(abs(outer), x) for x in (size, size + integrals.error + 32 * EPSILON * size))
+        return Estimate(composed(outer, integrals.value), most - least)
+
+    def expect(self, marks: Marks, period: Period) -> Estimate:
+        if period.steady:
+            exponent = Estimate.of(self._exposures(period) @ marks.excess(period.middles)[0])
+        else:
+            exponent = self._exponent(marks, period)
+        found = self._mixing.generating(exponent.value)
+        if period.steady:
+            return found
+        # The slope along the exponent's own direction is the slope in any direction.
+        slope = abs(self._mixing.generating(exponent.value * (1 + 1e-7)).value - found.value) / 1e-7
+        return found.widened(slope * exponent.error / np.maximum(abs(exponent.value), 1e-300))
+
+    def _exponent(self, marks: Marks, period: Period) -> Estimate:
+        probes = marks.only(marks.probes)
+        slack = probes.slack / max(float(self._mixing.cumulants[0]), 1e-300)
+        probed, edges = self._integral(lambda time: probes.excess(time)[0], period, slack)
+        if len(probes) == len(marks):
+            return probed
+        times, weights = (table.ravel() for table in gauss_rule(edges))
+        weights = weights * self._intensity(period)[1](times)
+        width = 1024 if marks.batch is None else max(_ENTRIES_AT_ONCE // len(marks), 1)
+        total = np.zeros(1)
+        for start in range(0, len(times), width):
+            progress.report()
+            time, weight = times[start : start + width], weights[start : start + width]
+            # With single claims the marks are linear in the table, which can then wait until the end.
+            total = total + weight @ (marks.excess(time) if marks.batch else marks.weights(time))[0]
+        error = 2 * np.interp(np.arange(len(marks)), marks.probes, probed.error)
+        return Estimate(total if marks.batch else total @ marks.table, error)

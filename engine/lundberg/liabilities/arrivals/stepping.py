@@ -1,0 +1,204 @@
+"""Adaptive steps through the forward equation of a Markovian arrival process.
+
+Many claims make the solution turn, or its moments grow, far faster than anything else in it changes.
+That drift is a scalar, so it is integrated on its own and the steps follow only what is left.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from lundberg import progress
+from lundberg.arrays import EPSILON, Floats, Numbers
+from lundberg.errors import NoExactMethod
+from lundberg.liabilities.arrivals.base import Marks, Moments
+from lundberg.liabilities.batches import from_raw
+from lundberg.numerics.collocation import RADAU_NODES, RADAU_WEIGHTS, ForwardEquation
+from lundberg.numerics.estimate import Estimate
+from lundberg.numerics.quadrature import gauss_rule
+
+_TOLERANCE = 3e-14
+_NEGLIGIBLE = 1e-20
+_MOST_STEPS = 3_000
+# The nodes of a whole step and of its two halves.
+_NODES = np.concatenate([RADAU_NODES, RADAU_NODES / 2, (1 + RADAU_NODES) / 2])
+
+
+@dataclass(frozen=True)
+class Stretch:
+    start: float
+    end: float
+    equation: ForwardEquation
+
+    @property
+    def length(self) -> float:
+        return self.end - self.start
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """Two half steps, and how far a whole step is from them."""
+
+    rows: Numbers
+    drift: Numbers
+    change: Floats
+    rounding: Floats
+
+
+class _March(ABC):
+    """The solution is rows · exp(drift · carrier)."""
+
+    rows: Numbers
+    drift: Numbers
+    carrier: Floats
+
+    @abstractmethod
+    def _widened(self, equation: ForwardEquation) -> ForwardEquation:
+        """The equation for the rows. Its last matrix is minus the carrier."""
+
+    @abstractmethod
+    def _coefficients(self, equation: ForwardEquation, times: Floats) -> Numbers:
+        """By matrix, time and row. The last is the rate of drift."""
+
+    @abstractmethod
+    def _over_allowance(self, trial: _Trial) -> Floats:
+        """The errors of a step, as multiples of what is allowed."""
+
+    @abstractmethod
+    def _account(self, trial: _Trial) -> None:
+        """Take the step, and add up its errors."""
+
+    def run(self, stretches: list[Stretch]) -> None:
+        widened = cache(self._widened)
+        length, spare = math.inf, _MOST_STEPS + 30 * len(stretches)
+        for stretch in stretches:
+            now = stretch.start
+            while now < stretch.end and len(self.rows):
+                progress.report()
+                if (spare := spare - 1) < 0:
+                    raise NoExactMethod("so many discounted or unreported claims in regimes this different")
+                count = max(math.ceil((stretch.end - now) / length - 0.1), 1)
+                end = stretch.end if count == 1 else now + (stretch.end - now) / count
+                # At an edge, the last node must see what holds before it.
+                times = np.minimum(now + (end - now) * _NODES, end - 4 * EPSILON * abs(end))
+                trial = self._try(
+                    widened(stretch.equation), end - now, self._coefficients(stretch.equation, times)
+                )
+                ratio = float(np.nan_to_num(self._over_allowance(trial).max(), nan=1e30))
+                taken = end - now
+                if ratio <= 1 or taken < 1e3 * EPSILON * abs(end):
+                    self._account(trial)
+                    # A step cut short by an edge says nothing against a longer one.
+                    now, length = end, max(length, 2 * taken) if ratio < 0.1 else 1.2 * taken
+                else:
+                    length = taken * max(0.75 * ratio ** (-1 / 14), 0.1)
+
+    def _try(self, equation: ForwardEquation, length: float, coefficients: Numbers) -> _Trial:
+        whole, first, second = np.split(coefficients, 3, axis=1)
+        coarse, _ = equation.step(self.rows, length, whole)
+        middle, rounding = equation.step(self.rows, length / 2, first)
+        fine, more_rounding = equation.step(middle, length / 2, second)
+        drift = length / 2 * (RADAU_WEIGHTS @ (first[-1] + second[-1]))
+        coarse += (length * (RADAU_WEIGHTS @ whole[-1]) - drift)[:, None] * (coarse @ self.carrier)
+        return _Trial(fine, self.drift + drift, abs(fine - coarse), rounding + more_rounding)
+
+
+class _Products(_March):
+    """A row for each column of the marks. Those that have died out are dropped."""
+
+    def __init__(self, start: Floats, marks: Marks) -> None:
+        self.rows, self.drift = np.tile(start + 0j, (len(marks), 1)), np.zeros(len(marks), dtype=complex)
+        self.carrier = np.eye(len(start))
+        self._marks, self.living = marks, np.arange(len(marks))
+        self.errors = np.zeros(len(marks))
+
+    def _widened(self, equation: ForwardEquation) -> ForwardEquation:
+        return replace(equation, matrices=np.concatenate([equation.matrices, -self.carrier[None]]))
+
+    def _coefficients(self, equation: ForwardEquation, times: Floats) -> Numbers:
+        excess = self._marks.excess(times)
+        rates = equation.matrices.sum(axis=2) @ abs(self.rows).T / abs(self.rows).sum(axis=1)
+        return np.concatenate([excess, 1j * (excess.imag * rates[:, None]).sum(axis=0, keepdims=True)])
+
+    def _over_allowance(self, trial: _Trial) -> Floats:
+        size = abs(self.rows).sum(axis=1)
+        allowed = _TOLERANCE * np.sqrt(size) + self._marks.slack * size + 4 * trial.rounding.sum(axis=1)
+        return trial.change.sum(axis=1) / allowed
+
+    def _account(self, trial: _Trial) -> None:
+        # Earlier errors die out with the solution, though perhaps not as fast.
+        size = abs(trial.rows).sum(axis=1)
+        errors = self.errors * np.minimum(size / abs(self.rows).sum(axis=1), 1) ** 0.7
+        errors += (trial.change + trial.rounding / 4).sum(axis=1)
+        kept = np.flatnonzero(size + errors > _NEGLIGIBLE)
+        self.rows, self.drift, self.errors = trial.rows[kept], trial.drift[kept], errors[kept]
+        if len(kept) < len(size):
+            self._marks, self.living = self._marks.only(kept), self.living[kept]
+
+
+def march_products(start: Floats, stretches: list[Stretch], marks: Marks) -> Estimate:
+    march = _Products(start, marks)
+    march.run(stretches)
+    found = Estimate.of(np.zeros(len(marks), dtype=complex), _NEGLIGIBLE)
+    found[march.living] = Estimate(march.rows.sum(axis=1) * np.exp(march.drift), march.errors)
+    return found
+
+
+class _Moments(_March):
+    """One row: E[(sum − drift)^k / k!; state] for each order k from 0, in a unit of about one deviation."""
+
+    def __init__(self, start: Floats, stretches: list[Stretch], moments: Moments) -> None:
+        self._moments, self._states = moments, len(start)
+        times, weights = gauss_rule(np.array([stretches[0].start, *(stretch.end for stretch in stretches)]))
+        rates = np.array([abs(stretch.equation.matrices).sum(axis=2).mean(axis=1) for stretch in stretches])
+        values = abs(moments(times.ravel()))
+        rough = np.einsum("sq,se,sqek->k", weights, rates, values.reshape(*times.shape, *values.shape[1:]))
+        self._orders = np.arange(1, len(rough) + 1)
+        self.unit = float(rough[min(len(rough), 2) - 1] ** (1 / min(len(rough), 2))) or 1.0
+        self._scales = 1 / (self.unit**self._orders * special.factorial(self._orders))
+        self._sizes = np.append(1.0, np.minimum(rough * self._scales, 1) / 100 + 1e-300)
+        self.rows, self.drift = np.kron(np.eye(1, len(rough) + 1), start), np.zeros(1)
+        self.carrier = self._raising(1, np.eye(len(start)))
+        self.errors = np.zeros(len(rough) + 1)
+
+    def _raising(self, by: int, matrix: Floats) -> Floats:
+        return np.asarray(np.kron(np.eye(len(self._orders) + 1, k=by), matrix), dtype=float)
+
+    def by_order(self, rows: Numbers) -> Floats:
+        return rows.reshape(-1, self._states).sum(axis=1)
+
+    def _widened(self, equation: ForwardEquation) -> ForwardEquation:
+        matrices = [self._raising(int(k), events) for events in equation.matrices for k in self._orders]
+        generator, limit = self._raising(0, equation.generator), self._raising(0, equation.limit)
+        return ForwardEquation(generator, limit, np.array([*matrices, -self.carrier]))
+
+    def _coefficients(self, equation: ForwardEquation, times: Floats) -> Numbers:
+        values = self._moments(times) * self._scales
+        drift = values[..., 0] @ (equation.matrices.sum(axis=2) @ self.rows[0, : self._states])
+        return np.vstack([values.reshape(len(times), -1).T, drift])[..., None]
+
+    def _over_allowance(self, trial: _Trial) -> Floats:
+        size = self._sizes + self.by_order(abs(trial.rows))
+        size[1] += abs(trial.drift[0]) / 100
+        return self.by_order(trial.change) / (_TOLERANCE * size + 4 * self.by_order(trial.rounding))
+
+    def _account(self, trial: _Trial) -> None:
+        self.rows, self.drift = trial.rows, trial.drift
+        self.errors += self.by_order(trial.change + trial.rounding)
+
+
+def march_moments(start: Floats, stretches: list[Stretch], moments: Moments) -> Estimate:
+    march = _Moments(start, stretches, moments)
+    march.run(stretches)
+    # An error in a lower order goes on to feed each higher one.
+    sizes = march.by_order(abs(march.rows))
+    errors = np.convolve(march.errors, sizes)[: len(sizes)]
+    orders = np.arange(len(sizes))
+    raw = Estimate(march.by_order(march.rows), errors) * (special.factorial(orders) * march.unit**orders)
+    cumulants = from_raw(raw[1:])
+    cumulants[0] = cumulants[0] + Estimate.rounded(march.drift[0] * march.unit, 32)
+    return cumulants

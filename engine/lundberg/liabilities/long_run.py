@@ -1,0 +1,34 @@
+"""Whether a liability has a long run."""
+
+import math
+
+from lundberg.distributions.empirical import Constant
+from lundberg.errors import InvalidRequest
+from lundberg.liabilities.arrivals.pace import Pace
+from lundberg.liabilities.requests import LiabilityRequest
+from lundberg.model import Model
+from lundberg.model.claim_rate import claimed_rate
+
+SEASONAL = "has no long-run value, as it keeps changing with the seasons; give a time"
+
+
+def is_seasonal(model: Model) -> bool:
+    return Pace(model.seasonality).varies
+
+
+def event_rate(model: Model) -> float:
+    """Claim events in a unit of time in the long run, seasons aside."""
+    return claimed_rate(Model(arrivals=model.arrivals, claims=Constant(type="constant", value=1)))
+
+
+def refuse_long_run(request: LiabilityRequest, reason: str) -> None:
+    if None in request.time:
+        raise InvalidRequest.at(f"/time/{request.time.index(None)}", f"give a finite time: {reason}")
+
+
+def discounted_away(model: Model, discount_rate: float) -> float:
+    """A length of time after which all later claims together are worth nothing."""
+    heaviest = min([1.0, *(law.tail_index for pointer, law in model.distributions() if "/claims" in pointer)])
+    return (45 + math.log1p(min(event_rate(model), 1e30) / discount_rate) * (heaviest < 1)) / (
+        discount_rate * heaviest
+    )

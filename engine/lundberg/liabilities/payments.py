@@ -1,0 +1,119 @@
+"""A compiled chain in the course of time: where it is, and the moments of what it has paid."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from lundberg import progress
+from lundberg.arrays import EPSILON, Floats
+from lundberg.chain.chain import Chain
+from lundberg.errors import NoExactMethod
+from lundberg.numerics.exponential import propagate
+from lundberg.numerics.markov import long_run
+from lundberg.numerics.matrices import DENSE_ORDER, assemble
+
+# Rough costs in nanoseconds, to choose between squaring a dense matrix and stepping a sparse one.
+_MOST_WORK = 2e11
+
+
+@dataclass(frozen=True)
+class Evolved:
+    # Row k: E[(paid − drift)^k / k!; state], in `unit`.
+    rows: Floats
+    drift: float
+    # The relative error of the rows.
+    bias: float
+
+
+class Evolution:
+    """The timed states of a chain, with the moments of payments up to `order`; infinite ones are left out."""
+
+    def __init__(self, chain: Chain, order: int) -> None:
+        self.states = np.flatnonzero(chain.timed)
+        self._initial = chain.initial[self.states]
+        payments = {
+            size: sparse.csr_array(assemble(entries, len(chain))) for size, entries in chain.payments.items()
+        }
+        moments = {size: [1.0, *(size.moment(k) for k in range(1, order + 1))] for size in payments}
+        self.finite = min([order, *(sum(map(math.isfinite, own)) - 1 for own in moments.values())])
+        self.unit = max((own[1] for own in moments.values()), default=1.0) if self.finite else 1.0
+        order = self.finite
+
+        whole = sparse.kron(np.eye(order + 1), sparse.csr_array(assemble(chain.moves, len(chain))), "csr")
+        for size, matrix in payments.items():
+            series = sum(
+                np.eye(order + 1, k=k) * moments[size][k] / (math.factorial(k) * self.unit**k)
+                for k in range(order + 1)
+            )
+            whole = whole + sparse.kron(series, matrix, "csr")
+        timed = np.tile(chain.timed, order + 1)
+        rates = whole[timed][:, timed]
+        if not timed.all():
+            # An instant passes at once, so all paths through instants become single moves.
+            instants = sparse.eye_array(int((~timed).sum())) - whole[~timed][:, ~timed]
+            onward = spsolve(sparse.csc_array(instants), sparse.csc_array(whole[~timed][:, timed]))
+            rates = rates + whole[timed][:, ~timed] @ sparse.csr_array(onward.reshape(instants.shape[0], -1))
+        rates = rates - sparse.diags_array(rates.diagonal())
+        count = len(self.states)
+        self._generator = sparse.csr_array(
+            rates - sparse.diags_array(np.tile(rates[:count, :count].sum(axis=1), order + 1))
+        )
+
+    def long_run(self) -> Evolved:
+        count = len(self.states)
+        generator = self._generator[:count, :count]
+        chances = long_run(generator.toarray() if count <= DENSE_ORDER else generator, self._initial)
+        bias = 8 * EPSILON * (4 + math.sqrt(count))
+        if count > DENSE_ORDER:
+            # The other order of the states rounds differently.
+            back = np.arange(count)[::-1]
+            bias += 10 * float(
+                abs(long_run(generator[back][:, back], self._initial[back])[back] - chances).sum()
+            )
+        return Evolved(chances[None], 0.0, bias)
+
+    def at(self, time: float) -> Evolved:
+        found = self._centred(time, 0.0)
+        if self.finite == 2 and found.rows[1].sum() > 10:
+            # About the mean, so that the variance is no difference of large numbers.
+            return self._centred(time, float(found.rows[1].sum()))
+        return found
+
+    def _centred(self, time: float, drift: float) -> Evolved:
+        count, size = len(self.states), self._generator.shape[0]
+        matrix = self._generator * time
+        if drift:
+            matrix = matrix - drift * sparse.eye_array(size, k=count)
+        start = np.append(self._initial, np.zeros(size - count))
+        moves = float(abs(matrix.diagonal()).max())
+        squaring = 0.05 * size**3 * (8 + math.log2(2 + moves))
+        stepping = (moves + 10 * math.sqrt(moves) + 30) * (2e4 + 2 * matrix.nnz)
+        if min(squaring, stepping) > _MOST_WORK:
+            raise NoExactMethod("an office this large over so many claims and settlements")
+        if squaring < stepping:
+            rows = propagate(start[None], matrix.toarray()[None], np.ones(1))[0, 0]
+        else:
+            rows = _uniformized(start, sparse.csr_array(matrix), 1.1 * moves + 1)
+        rows = rows.reshape(-1, count)
+        return Evolved(rows / rows[0].sum(), drift, 2 * EPSILON * (20 + moves))
+
+
+def _uniformized(start: Floats, matrix: sparse.csr_array, rate: float) -> Floats:
+    """A multiple of start · exp(matrix), as a Poisson mixture of the powers of I + matrix / rate."""
+    step = sparse.csr_array(matrix.T / rate)
+    counts = np.arange(int(rate + 10 * math.sqrt(rate) + 30))
+    # Outwards from the mode, where the terms of the logarithm would cancel.
+    mode = int(rate)
+    weights = np.concatenate(
+        [np.cumprod(counts[mode:0:-1] / rate)[::-1], [1.0], np.cumprod(rate / counts[mode + 1 :])]
+    )
+    total, row = np.zeros(len(start)), start
+    for count, weight in enumerate(weights):
+        if count % 256 == 0:
+            progress.report(count / len(counts))
+        total += weight * row
+        row = row + step @ row
+    return total

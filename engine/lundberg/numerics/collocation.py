@@ -1,0 +1,90 @@
+"""One step of v′ = v · (generator + Σ coefficient_b(t) · matrix_b), for many row vectors v at once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from lundberg.arrays import EPSILON, Floats, Numbers
+
+_STAGES = 8
+# Past this, the step's linear system is singular in floating point. The chain mixes at once either way.
+_STIFFEST = 1e13
+_MOST_ENTRIES = 2_000_000
+
+
+def integration_matrix(nodes: Floats) -> Floats:
+    """Values at these nodes of [−1, 1] → integrals from −1 to each node."""
+    basis = np.linalg.inv(legendre.legvander(nodes, len(nodes) - 1))
+    return np.asarray(legendre.legvander(nodes, len(nodes)) @ legendre.legint(basis, lbnd=-1))
+
+
+# Radau IIA, of order 15. It damps what is too fast for the step.
+_ROOTS = np.append(np.sort(legendre.legroots([0] * (_STAGES - 1) + [-1, 1]).real)[:-1], 1.0)
+RADAU_NODES = (_ROOTS + 1) / 2
+_INTEGRALS = integration_matrix(_ROOTS) / 2
+RADAU_WEIGHTS = _INTEGRALS[-1]
+
+
+@dataclass(frozen=True, eq=False)
+class ForwardEquation:
+    generator: Floats
+    # The limit of exp(generator · t).
+    limit: Floats
+    matrices: Floats
+
+    @cached_property
+    def speed(self) -> float:
+        return float(abs(self.generator).sum(axis=1).max())
+
+    @cached_property
+    def _norms(self) -> Floats:
+        return abs(self.matrices).sum(axis=2).max(axis=1)
+
+    def step(self, rows: Numbers, length: float, coefficients: Numbers) -> tuple[Numbers, Floats]:
+        """The rows after the step, and the size of each entry's rounding.
+
+        `coefficients[b, i, k]` is for matrix b at node i in row k. The unknowns are the changes in the
+        rows, and the generator acts only on what is off its limit, so long steps lose few digits.
+        """
+        generator = self.generator * min(length, _STIFFEST / (self.speed or 1))
+        coefficients = coefficients * length
+        forcing = np.einsum("bik,bkn->ikn", coefficients, rows @ self.matrices)
+        first = np.tensordot(_INTEGRALS, (rows - rows @ self.limit) @ generator + forcing, 1)
+        strength = self._norms @ abs(coefficients).max(axis=1)
+        stiffness = min(self.speed * length, _STIFFEST)
+        if stiffness + strength.max() < 5 and rows.size > 50:
+            change = self._iterated(first, generator, coefficients)
+        else:
+            blocks = np.array_split(np.arange(len(rows)), 1 + first[:, 0].size * first.size // _MOST_ENTRIES)
+            change = np.concatenate(
+                [self._solved(first[:, k], generator, coefficients[..., k]) for k in blocks if len(k)]
+            )
+        moved = np.einsum("bk,bkn->kn", abs(coefficients).mean(axis=1), abs(rows) @ abs(self.matrices))
+        rounding = 2 * abs(rows) + moved + stiffness * abs(change)
+        return rows + change, EPSILON * rounding
+
+    def _solved(self, first: Numbers, generator: Floats, coefficients: Numbers) -> Numbers:
+        stages, count, order = first.shape
+        rates = generator + np.tensordot(coefficients, self.matrices, (0, 0))
+        system = -_INTEGRALS[None, :, None, :, None] * rates.transpose(1, 3, 0, 2)[:, None]
+        system = system.reshape(count, stages * order, -1) + np.eye(stages * order)
+        return np.linalg.solve(system, first.transpose(1, 0, 2).reshape(count, -1, 1))[:, -order:, 0]
+
+    def _iterated(self, first: Numbers, generator: Floats, coefficients: Numbers) -> Numbers:
+        """Picard's iteration, which for a short step costs far less than a solve for each row."""
+        stages, count, order = first.shape
+        matrices = np.concatenate([generator[None], self.matrices]).transpose(0, 2, 1).reshape(-1, order)
+        term = np.ascontiguousarray(first.transpose(2, 0, 1), dtype=complex)
+        change, size = term[:, -1].copy(), abs(term).max()
+        for _ in range(100):
+            # Real matrices act on real and imaginary parts alike.
+            products = (matrices @ term.view(float).reshape(order, -1)).view(complex)
+            products = products.reshape(-1, order, stages, count)
+            slopes = products[0] + (products[1:] * coefficients[:, None]).sum(axis=0)
+            term = (_INTEGRALS @ slopes.view(float)).view(complex)
+            change += term[:, -1]
+            if abs(term.view(float)).max() <= EPSILON / 8 * size:
+                break
+        return change.T if np.iscomplexobj(first) else change.T.real

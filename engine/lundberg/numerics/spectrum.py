@@ -1,0 +1,96 @@
+"""The Laplace transform of a `Measure` at very many evenly spaced points of a vertical line."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import fft
+
+from lundberg import progress
+from lundberg.arrays import Floats, Numbers
+from lundberg.numerics.measure import NODES, TO_LEGENDRE, Measure
+
+# Terms of e^(−s·d) for the distance d to the nearest cell, where |s·d| ≤ π/2.
+_TERMS = 21
+# Gauss's rule follows the fastest wave over a piece of so many cells.
+_CELLS_IN_PIECE = 5
+
+
+@dataclass(frozen=True)
+class Line:
+    """The points s = damping + 2πik / period, for k from `first` up to but not including `count`."""
+
+    damping: float
+    period: float
+    count: int
+    first: int = 0
+
+    @cached_property
+    def points(self) -> Numbers:
+        return self.damping + 2j * np.pi / self.period * np.arange(self.first, self.count)
+
+
+def subdivided(measure: Measure, width: float, end: float) -> Measure:
+    """The same measure with no piece wider than `width`. The density past `end` goes to `beyond`."""
+    inside, outside = measure.cut(end)
+    parts = np.ceil(2 * inside.half_widths / width).astype(np.intp)
+    owner = np.repeat(np.arange(len(parts)), parts)
+    place = np.arange(len(owner)) - np.repeat(np.cumsum(parts) - parts, parts)
+    share = 1 / parts[owner]
+    local = (2 * place + 1 + NODES[:, None]) * share - 1
+    heights = legendre.legval(local, (inside.heights @ TO_LEGENDRE)[owner].T, tensor=False).T
+    start, length = inside.left[owner], 2 * inside.half_widths[owner] * share
+    return replace(
+        measure,
+        left=start + length * place,
+        right=np.where(place + 1 == parts[owner], inside.right[owner], start + length * (place + 1)),
+        heights=np.where(share[:, None] == 1, inside.heights[owner], heights),
+        beyond=float(outside.weights.sum()) + measure.beyond,
+    )
+
+
+def excess_on(line: Line, measure: Measure, factors: Floats | None = None) -> Numbers:
+    """∫ (e^(−s·factor·x) − 1) over the measure: a row for each factor, and a column for each s.
+
+    The 1 is taken off term by term, so a million small claims do not magnify its rounding.
+    The density past 5/3 of the period counts as infinitely large. Factors should be of one size.
+    """
+    factors = np.ones(1) if factors is None else factors
+    cell, largest = line.period / (2 * line.count), float(factors.max())
+    if len(measure.left):
+        end = min(5 / 3 * line.period / factors.min(), float(measure.right[-1]))
+        measure = subdivided(measure, _CELLS_IN_PIECE * cell / largest, end)
+    if len(factors) > 1:
+        measure = measure.coarsened(int(np.frexp(abs(line.points[-1]) * largest)[1]))
+    x, weights = np.append(measure.atoms, measure.nodes), np.append(measure.masses, measure.weights)
+    return np.array([_sum(line, x * (factor / cell), weights) for factor in factors]) - measure.beyond
+
+
+def _sum(line: Line, x: Floats, weights: Floats) -> Numbers:
+    """Σ weights · (e^(−sx) − 1), x being in cells: each power of the distance to a cell takes one FFT."""
+    progress.report()
+    if not len(x):
+        return np.zeros(len(line.points), dtype=complex)
+    size = 2 * line.count
+    cell = line.period / size
+    x = np.minimum(x, 2.0**52)
+    nearest = np.rint(x)
+    distance = x - nearest
+    runs = np.flatnonzero(np.diff(nearest, prepend=-1))
+    places = (nearest[runs] % size).astype(np.intp)
+    decay = np.exp(-line.damping * cell * nearest[runs])
+    term = np.where(nearest > 0, weights, 0.0)
+    moments = np.empty((_TERMS, size))
+    moments[0] = np.bincount(places, np.add.reduceat(term, runs) * decay, size)
+    away = term.sum()
+    term = weights.copy()
+    for power in range(1, _TERMS):
+        term *= distance
+        moments[power] = np.bincount(places, np.add.reduceat(term, runs) * decay, size)
+    spectra = fft.rfft(moments)[:, line.first : line.count]
+    total: Numbers = spectra[-1]
+    argument = -cell * line.points
+    for power in range(_TERMS - 1, 1, -1):
+        total = spectra[power - 1] + total * argument / power
+    return spectra[0] - away + total * argument
