@@ -1,1 +1,1 @@
-"""The second engine: it follows single claims straight from the model, and shares no solver with the first."""
+"""The second engine: it follows single claims from the model, and shares no solver with the first."""

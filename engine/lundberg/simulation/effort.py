@@ -107,7 +107,7 @@ def _require_feasible(paths: int, load: Load, room: int) -> None:
 
 def _largest_error(estimates: Estimates) -> float:
     """A value that only lacks paths counts as one with no accuracy at all."""
-    if any("`paths`" in (note or "") for estimate in estimates.values() for note in set(estimate.note.flat)):
+    if any("`paths`" in str(note) for estimate in estimates.values() for note in set(estimate.note.flat)):
         return math.inf
     relative = (estimate.error / np.maximum(1, abs(estimate.value)) for estimate in estimates.values())
     return max((float(np.max(errors[np.isfinite(errors)], initial=0)) for errors in relative), default=0.0)

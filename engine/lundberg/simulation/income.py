@@ -20,6 +20,15 @@ class Income:
     def mean(self) -> float:
         return self.drift + (self.lump_rate * self.lump.mean if self.lump else 0.0)
 
+    @property
+    def dips(self) -> bool:
+        """Whether the surplus is at once below where it started."""
+        return self.volatility > 0 or self.drift < 0
+
+    @property
+    def climbs(self) -> bool:
+        return self.volatility > 0 or self.drift > 0
+
 
 def incomes_of(model: Model, flat_rate: float | None = None) -> list[Income]:
     """Net of the cost of investigators. A `flat_rate` takes the place of the model's own premiums."""

@@ -71,7 +71,7 @@ def proportion_limits(hits: ArrayLike, paths: ArrayLike) -> tuple[Floats, Floats
 def proportion(hits: ArrayLike, paths: ArrayLike, missed: ArrayLike = 0.0) -> Estimate:
     """`missed` bounds the probability of a hit after a path was left."""
     low, high = proportion_limits(hits, paths)
-    return Estimate.between(low, np.divide(hits, paths), np.minimum(high + missed, 1))
+    return Estimate.between(low, np.divide(hits, paths), np.minimum(np.add(high, missed), 1))
 
 
 def distribution(ordered: Floats, amounts: ArrayLike, paths: int) -> Estimate:

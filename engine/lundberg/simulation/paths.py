@@ -29,8 +29,9 @@ class Course:
 
     endless: InvalidRequest
     horizon: float = math.inf
-    # A path ends once its gain is below the floor, or safe, or at an exponential time of the kill rate.
+    # A path also ends once its gain is out of this band, or safe, or at an exponential time of the kill rate.
     floor: float = -math.inf
+    ceiling: float = math.inf
     safety: Safety | None = None
     kill_rate: float = 0.0
     start: float = 0.0

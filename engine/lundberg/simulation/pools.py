@@ -38,7 +38,7 @@ class Pools:
 
     def refill(self) -> None:
         values, left, low = self.draws
-        for pool in np.flatnonzero(left < self._targets // 2):
+        for pool in np.flatnonzero(left < self._targets // 2).tolist():
             target = self._targets[pool]
             values[pool, left[pool] : target] = self._samplers[pool](self._random, int(target - left[pool]))
             left[pool], self._targets[pool] = target, min(2 * target, values.shape[1])

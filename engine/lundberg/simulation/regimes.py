@@ -51,3 +51,7 @@ def size_laws(model: Model, states: Integers | None = None) -> list[Law]:
     kinds = occurring_kinds(model, states).values()
     laws = [terms.claims for terms in kinds] + [terms.by_claims.size for terms in kinds if terms.by_claims]
     return list({id(law): law for law in laws}.values())
+
+
+def first_states(model: Model) -> list[int]:
+    return np.flatnonzero(rate_matrices(model)[2]).tolist()

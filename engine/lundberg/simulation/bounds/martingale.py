@@ -135,7 +135,7 @@ class RenewalMartingale(Martingale):
         arrivals = self.model.arrivals
         fresh = tilt.from_start and getattr(arrivals, "first_interarrival", None) is None
         constant = (0.0 if fresh else math.log1p(largest)) - growth * lag + self._log_pending(tilt)
-        if income.volatility or income.drift < tilt.drag:
+        if income.dips or income.drift < tilt.drag:
             # Ruin can also come between claims, so the chances of it in each wait are added up.
             return float(np.logaddexp(0, constant - math.log(-excess)))
         return constant
@@ -221,7 +221,7 @@ class MarkovMartingale(Martingale):
         return log_swing(cases, self._pieces, tilt.from_start) + self._log_pending(tilt)
 
     def _with_pending(self, tilt: Tilt) -> Floats:
-        """A waiting by-claim takes the size of a later regime, so here the state says whether there is one."""
+        """A waiting by-claim takes the size of a later regime, so the state says if there is one."""
         factors = np.zeros((2, 2, self._kind_of_move.max() + 1))
         for kind, terms in self.kinds.items():
             assert isinstance(terms.by_claims, NextClaimByClaims)

@@ -38,7 +38,7 @@ STAGE = _layout("paid_share", "servers deny first_track entry routing")
 TRACK = _layout("", "share duration")
 
 # When a path begins and ends, and what is written down.
-COURSE = _layout("start horizon kill_rate floor", "events itemised one_cycle")
+COURSE = _layout("start horizon kill_rate floor ceiling", "events itemised one_cycle")
 
 # One instant of a path. `gain` is the change in surplus up to just before it, `state` the state on the
 # way there, and `paid` is negative for a lump sum. `outstanding` and `held` are the office just after.

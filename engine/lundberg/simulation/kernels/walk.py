@@ -78,6 +78,7 @@ def _walk(
             if (
                 walker.ending
                 or walker.gain < course.floor - ROUNDING * walker.turnover
+                or walker.gain > course.ceiling + ROUNDING * walker.turnover
                 or walker.gain - walker.owed >= safety.heights[walker.key]
             ):
                 ends[walker.paths] = walker.rows

@@ -1,0 +1,82 @@
+"""Which comes first, ruin or a barrier above, and what claims have cost by then."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from lundberg.arrays import Integers
+from lundberg.errors import InvalidRequest
+from lundberg.results import Result
+from lundberg.ruin.requests import BarrierRequest
+from lundberg.simulation import effort
+from lundberg.simulation.income import incomes_of
+from lundberg.simulation.intervals import FEW, Estimate, Tally, proportion
+from lundberg.simulation.moments import Tails
+from lundberg.simulation.paths import MOST_ROWS, Course
+from lundberg.simulation.plan import plan_of
+from lundberg.simulation.regimes import first_states, size_laws
+from lundberg.simulation.ruin.penalty import KILLING, discounted
+from lundberg.simulation.watching import Levels, first_passages
+
+_SIDES = {"reach_barrier": "claim_cost_at_barrier", "ruin_first": "claim_cost_at_ruin"}
+_SELDOM = f"needs at least {FEW} paths that leave on this side after a payment, for an interval; ask for more `paths`"
+
+
+def barrier(request: BarrierRequest) -> Result:
+    model, rate = request.model, request.discount_rate
+    incomes = incomes_of(model)
+    plan = plan_of(model, incomes)
+    surplus, top = np.meshgrid(request.surplus, request.barrier, indexing="ij")
+    depths, below = np.unique(surplus, return_inverse=True)
+    heights, above = np.unique(top - surplus, return_inverse=True)
+    levels = Levels(-depths, heights, top.min(), cost_rate=request.cost_discount_rate)
+    endless = InvalidRequest.at(
+        "/barrier", f"is too far away to simulate: a path stayed in the band for over {MOST_ROWS:,} events"
+    )
+    course = Course(endless, floor=-depths[-1], ceiling=heights[-1], kill_rate=KILLING * rate)
+    orders = sorted(set(request.order or ()) - {0}) if set(request.wanted) - set(_SIDES) else []
+    starts = [incomes[state] for state in first_states(model)]
+    at_once = {
+        "reach_barrier": (surplus > top) | ((surplus == top) & all(income.climbs for income in starts)),
+        "ruin_first": (surplus == 0) & all(income.dips for income in starts),
+    }
+    certain = at_once["reach_barrier"] | at_once["ruin_first"]
+    # Nothing carries the surplus upwards, so a barrier that is not reached at once never is.
+    grounded = not any(income.climbs or income.lump for income in incomes)
+    known = {"reach_barrier": certain | grounded, "ruin_first": certain}
+    tails = {"reach_barrier": Tails(), "ruin_first": Tails.of_claims(model, size_laws(model))}
+
+    def experiment(paths: int, random: np.random.Generator) -> effort.Estimates:
+        tallies: dict[tuple[str, int], Tally] = defaultdict(Tally)
+        hits = {side: np.zeros(surplus.shape, np.intp) for side in _SIDES}
+        for down, up in first_passages(plan, course, levels, paths, random, surplus.size):
+            exits = {"reach_barrier": (up, above, down, below), "ruin_first": (down, below, up, above)}
+            for side, (own, place, other, other_place) in exits.items():
+                first = own["turn"][:, place] < other["turn"][:, other_place]
+                hits[side] += first.sum(axis=0)
+                weight = first * discounted(own["time"], (1 - KILLING) * rate)[:, place]
+                cost = np.where(first, own["cost"][:, place], 0.0)
+                for order in (0, *orders):
+                    tallies[side, order].add(weight * cost**order if order else weight)
+        estimates = {}
+        for side, cost_measure in _SIDES.items():
+            chance = tallies[side, 0].estimate(1.0) if rate else proportion(hits[side], paths)
+            moments = {0: chance.but(known[side], Estimate.of(at_once[side]))}
+            for order in orders:
+                moment = _cost(tallies[side, order], hits[side], tails[side], order)
+                moments[order] = moment.but(known[side], Estimate.of(0.0))
+            estimates[side] = moments[0]
+            if cost_measure in request.wanted:
+                estimates[cost_measure] = Estimate.stacked([moments[k] for k in request.order or ()], axis=2)
+        return {name: estimates[name] for name in request.wanted}
+
+    work = effort.work_of_a_path(request, plan, course) + surplus.size * (1 + len(orders)) / 2
+    work += 30 * (len(depths) + len(heights)) * plan.volatility.any()
+    return effort.result_of(request, effort.run(request, effort.Load(work), experiment))
+
+
+def _cost(tally: Tally, hits: Integers, tails: Tails, order: int) -> Estimate:
+    if obstacle := tails.obstacle(order):
+        return Estimate.missing(obstacle, hits.shape)
+    unseen = np.vectorize(tails.unseen)(order, hits) * tally.mean
+    return tally.estimate(0.0, unseen).but((hits < FEW) | (tally.greatest == 0), Estimate.missing(_SELDOM))

@@ -1,0 +1,78 @@
+"""The expected discounted penalty at ruin."""
+
+import math
+
+import numpy as np
+
+from lundberg.arrays import Floats
+from lundberg.results import Result
+from lundberg.ruin.requests import GerberShiuRequest, Penalty
+from lundberg.simulation import effort
+from lundberg.simulation.intervals import Estimate, Tally
+from lundberg.simulation.moments import Tails
+from lundberg.simulation.ruin.ruins import Ruins
+
+# This share of the discounting is done by ending paths at random, which bounds their length without bias.
+KILLING = 0.25
+
+
+def gerber_shiu(request: GerberShiuRequest) -> Result:
+    ruins, penalty, rate = Ruins(request, request.surplus), request.penalty, request.discount_rate
+    if ruins.outlook.balance.ruin_is_certain and not rate and penalty == Penalty():
+        return effort.result_of(request, {"gerber_shiu": Estimate.of(1.0)}, ruins.warnings)
+    tails = ruins.deficit_tails(request.outstanding_share, discounted=rate > 0)
+    # A power that its own exponential holds down is bounded.
+    factors = (penalty.surplus_power, penalty.surplus_rate), (penalty.deficit_power, penalty.deficit_rate)
+    free_powers = [0 if decay else power for power, decay in factors]
+    # The surplus before ruin has a heavy tail only if it can be far up when a claim of that size comes.
+    far_up = tails.bias or any(income.lump and income.lump.decay_rate == 0 for income in ruins.incomes)
+    order = free_powers[1] + (free_powers[0] if far_up or _has_long_waits(request) else 0)
+    at_once = Estimate.of(0.0 if penalty.surplus_power or penalty.deficit_power else 1.0)
+    exact = ruins.at_once & (not request.outstanding_share)
+    if order and (obstacle := _obstacle(tails, order, free_powers[1])):
+        answer = Estimate.missing(obstacle).but(exact, at_once)[ruins.places]
+        return effort.result_of(request, {"gerber_shiu": answer}, ruins.warnings)
+    jump = math.prod(_largest_factor(power, decay, tails) for power, decay in factors)
+    course = ruins.course("/discount_rate", "give a larger discount rate", KILLING * rate)
+
+    def experiment(paths: int, random: np.random.Generator) -> effort.Estimates:
+        tally, hits = Tally(), np.zeros(len(ruins.levels))
+        for down in ruins.batches(course, paths, random):
+            deficit = down["beyond"] + request.outstanding_share * down["outstanding"]
+            weight = discounted(down["time"], (1 - KILLING) * rate)
+            tally.add(weight * _factor(down["before"], *factors[0]) * _factor(deficit, *factors[1]))
+            hits += (down["time"] < math.inf).sum(axis=0)
+        unseen = tally.mean * [tails.unseen(order, count) if order else 0.0 for count in hits]
+        return {"gerber_shiu": tally.estimate(jump, unseen).but(exact, at_once)[ruins.places]}
+
+    return effort.result_of(request, effort.run(request, ruins.load(course), experiment), ruins.warnings)
+
+
+def discounted(times: Floats, rate: float) -> Floats:
+    """0 for what never happens."""
+    return np.exp(-rate * times) if rate else (times < math.inf).astype(float)
+
+
+def _factor(values: Floats, power: int, decay: float) -> Floats | float:
+    return (values**power if power else 1.0) * (np.exp(-decay * values) if decay else 1.0)
+
+
+def _largest_factor(power: int, decay: float, tails: Tails) -> float:
+    if not power:
+        return 1.0
+    return min(tails.jump(power), (power / (math.e * decay)) ** power if decay else math.inf)
+
+
+def _has_long_waits(request: GerberShiuRequest) -> bool:
+    waits = (law for pointer, law in request.model.distributions() if pointer.endswith("interarrival"))
+    return not request.discount_rate and any(law.decay_rate == 0 for law in waits)
+
+
+def _obstacle(tails: Tails, order: int, deficit_order: int) -> str | None:
+    if deficit_order and (obstacle := tails.obstacle(deficit_order)):
+        return obstacle
+    if tails.obstacle(order):
+        return (
+            "may have an infinite mean or variance with such heavy tails, so simulation can give no interval"
+        )
+    return None

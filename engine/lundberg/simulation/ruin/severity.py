@@ -1,0 +1,99 @@
+"""How bad ruin is: the deficit, the surplus before it, and the deepest that the surplus sinks."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from lundberg import progress
+from lundberg.arrays import Floats
+from lundberg.results import Result
+from lundberg.ruin.requests import DeficitRequest
+from lundberg.simulation import effort
+from lundberg.simulation.intervals import Estimate, distribution, proportion
+from lundberg.simulation.moments import Sample, Tails
+from lundberg.simulation.ruin.ruins import Ruins, given_ruin
+from lundberg.simulation.watching import Levels, distinct, first_passages
+
+_DEEPEST = "max_severity_cdf"
+
+
+def deficit(request: DeficitRequest) -> Result:
+    ruins = Ruins(request, request.surplus)
+    estimates: dict[str, Estimate] = {}
+    share = 0.5 if _DEEPEST in request.wanted and len(request.wanted) > 1 else 1.0
+    if request.wanted != [_DEEPEST]:
+        with progress.part(0, share):
+            estimates |= _at_ruin(request, ruins, share)
+    if _DEEPEST in request.wanted:
+        with progress.part(1 - share, 1):
+            each = share / len(ruins.levels)
+            deepest = [_deepest(request, ruins, level, each) for level in progress.steps(list(ruins.levels))]
+        estimates[_DEEPEST] = Estimate.stacked(deepest)[ruins.places]
+    return effort.result_of(request, estimates, ruins.warnings)
+
+
+def _at_ruin(request: DeficitRequest, ruins: Ruins, share: float) -> effort.Estimates:
+    course, tails = ruins.course(), ruins.deficit_tails(request.outstanding_share)
+    wanted = [measure for measure in request.wanted if measure != _DEEPEST]
+
+    def experiment(paths: int, random: np.random.Generator) -> effort.Estimates:
+        before, deficits = np.empty((2, len(ruins.levels), paths))
+        done = 0
+        for down in ruins.batches(course, paths, random):
+            these = slice(done, done := done + len(down))
+            whole = down["beyond"] + request.outstanding_share * down["outstanding"]
+            before[:, these] = np.where(down["time"] < math.inf, down["before"], np.nan).T
+            deficits[:, these] = whole.T
+        columns = []
+        for level, ruined in enumerate(~np.isnan(before)):
+            # Ruin at time 0 comes before any claim can be large.
+            nothing = ruins.at_once[level] and not deficits[level].any()
+            sample = Sample(deficits[level, ruined], Tails(factor=0.0) if nothing else tails)
+            columns.append([_measure(request, name, sample, before[level, ruined], paths) for name in wanted])
+            progress.report()
+        return {
+            name: Estimate.stacked(parts)[ruins.places]
+            for name, parts in zip(wanted, zip(*columns, strict=True), strict=True)
+        }
+
+    return effort.run(request, ruins.load(course, 2, share), experiment)
+
+
+def _measure(request: DeficitRequest, name: str, deficits: Sample, before: Floats, paths: int) -> Estimate:
+    amounts, levels = request.amount or (), request.level or ()
+    if name == "deficit_cdf":
+        return distribution(deficits.ordered, amounts, paths)
+    if name == "surplus_before_cdf":
+        return distribution(np.sort(before), amounts, paths)
+    if name == "mean":
+        return given_ruin(len(before), paths, deficits.mean)
+    if name == "variance":
+        return given_ruin(len(before), paths, deficits.variance)
+    measure = deficits.value_at_risk if name == "value_at_risk" else deficits.tail_value_at_risk
+    return given_ruin(len(before), paths, lambda: measure(levels), [len(levels)])
+
+
+def _deepest(request: DeficitRequest, ruins: Ruins, surplus: float, share: float) -> Estimate:
+    """After ruin, whether the surplus is back at 0 before it is below each amount."""
+    amounts, places = distinct(request.amount or ())
+    deep = amounts[amounts > 0]
+    levels = Levels(-surplus - np.append(0.0, deep), np.array([-surplus]), deep.min(initial=math.inf), True)
+    # A safe surplus is above 0, so a path that was ruined has recovered by the time it is left.
+    course = replace(
+        ruins.course(), floor=levels.lower[-1], safety=ruins.outlook.safety(surplus), horizon=math.inf
+    )
+
+    def experiment(paths: int, random: np.random.Generator) -> effort.Estimates:
+        ruined, spared = 0, np.zeros(len(deep) + 1, np.intp)
+        for down, up in first_passages(ruins.plan, course, levels, paths, random):
+            fell = down["time"][:, 0] < math.inf
+            ruined += int(fell.sum())
+            # Only a diffusion that creeps to 0 is back there at once.
+            spared[0] += (down["diffusing"][fell, 0] > 0).sum()
+            spared[1:] += (down["turn"][fell, 1:] >= up["turn"][fell]).sum(axis=0)
+        hits = spared[-len(amounts) :][places]
+        return {_DEEPEST: given_ruin(ruined, paths, lambda: proportion(hits, ruined), [len(places)])}
+
+    work = effort.work_of_a_path(request, ruins.plan, course) + len(deep) + 30 * ruins.plan.volatility.any()
+    return effort.run(request, effort.Load(work, share=share), experiment)[_DEEPEST]

@@ -1,0 +1,134 @@
+"""When ruin comes, given that it does."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from lundberg import progress
+from lundberg.arrays import Floats
+from lundberg.model import Model
+from lundberg.model.arrivals import BirthArrivals
+from lundberg.results import Result
+from lundberg.ruin.requests import RuinTimeRequest
+from lundberg.simulation import effort
+from lundberg.simulation.intervals import Estimate, proportion_limits
+from lundberg.simulation.moments import Sample, Tails
+from lundberg.simulation.plan import has_fixed_times
+from lundberg.simulation.ruin.ruins import Ruins, given_ruin
+from lundberg.simulation.watching import distinct
+
+_LEVEL = "is infinite: with no drift either way, ruin is certain but may take any time to come"
+_FIXED = "may not exist: with fixed waits, delays or durations, single instants can have a probability"
+_AT_ONCE = "does not exist: ruin comes at time 0"
+_SINGULAR = "cannot be simulated at time 0, where it may be infinite"
+_SMOOTHED = (
+    "A simulated density is read from the ruins just before and after each time. "
+    "Its interval assumes that the density has no spike in between."
+)
+
+
+def time(request: RuinTimeRequest) -> Result:
+    ruins = Ruins(request, request.surplus)
+    if ruins.outlook.balance.is_level and "density" not in request.wanted:
+        endless = Estimate.missing(_LEVEL).but(ruins.at_once, Estimate.of(0.0))[ruins.places]
+        return effort.result_of(request, dict.fromkeys(request.wanted, endless), ruins.warnings)
+    course = ruins.course()
+
+    def experiment(paths: int, random: np.random.Generator) -> effort.Estimates:
+        times = np.concatenate([down["time"].copy() for down in ruins.batches(course, paths, random)])
+        columns = [_measures(request, ruins, level, times[:, level]) for level in range(len(ruins.levels))]
+        return {
+            name: Estimate.stacked([column[name] for column in columns])[ruins.places] for name in columns[0]
+        }
+
+    estimates = effort.run(request, ruins.load(course, 2), experiment)
+    smoothed = "density" in estimates and np.isfinite(estimates["density"].value).any()
+    return effort.result_of(request, estimates, ruins.warnings + [_SMOOTHED] * bool(smoothed))
+
+
+def _measures(request: RuinTimeRequest, ruins: Ruins, level: int, times: Floats) -> effort.Estimates:
+    progress.report()
+    points, places = distinct(request.horizon or ())
+    ruined = times[times < math.inf]
+    sample = Sample(ruined, _tails(ruins, float(ruined.mean()) if len(ruined) else 0.0))
+    given = partial(given_ruin, len(ruined), len(times))
+
+    def density() -> Estimate:
+        parts = [_density(request.model, sample.ordered, point) for point in points]
+        return Estimate.stacked(parts)[places]
+
+    found = {"mean": given(sample.mean), "variance": given(sample.variance)}
+    if ruins.at_once[level]:
+        found = dict.fromkeys(found, Estimate.of(0.0))
+    elif ruins.outlook.balance.is_level:
+        found = dict.fromkeys(found, Estimate.missing(_LEVEL))
+    if "density" in request.wanted:
+        obstacle = _AT_ONCE if ruins.at_once[level] else _FIXED if has_fixed_times(request.model) else None
+        shape = [len(places)]
+        found["density"] = Estimate.missing(obstacle, shape) if obstacle else given(density, shape)
+    return {name: found[name] for name in request.wanted}
+
+
+def _tails(ruins: Ruins, typical: float) -> Tails:
+    """Against the odds, ruin is late when it takes a large claim; with them, after a large income."""
+    if ruins.outlook.is_bounded:
+        return Tails(index=ruins.deficit_tails(0.0).index, factor=typical)
+    waits = [law for pointer, law in ruins.request.model.distributions() if pointer.endswith("interarrival")]
+    laws = [*waits, *(income.lump for income in ruins.incomes if income.lump)]
+    if all(income.mean < 0 for income in ruins.incomes):
+        laws = laws[len(waits) :]
+    return Tails(index=min((law.tail_index for law in laws), default=math.inf), factor=typical)
+
+
+def _density(model: Model, ordered: Floats, time: float) -> Estimate:
+    """Where a density is monotone, it lies between its means over a window on each side."""
+    if time == math.inf:
+        return Estimate.of(0.0)
+    size = len(ordered)
+    wanted, at = min(int(3 * size ** (2 / 3)), size // 4), np.searchsorted(ordered, time)
+    nearby = np.sort(abs(ordered[max(at - wanted, 0) : at + wanted] - time))
+    start, end = _season_around(model, time)
+    width = min(nearby[wanted - 1], (end - start) / 4)
+    if time == 0 and not _starts_smoothly(model, ordered) or width == 0:
+        return Estimate.missing(_SINGULAR)
+
+    def window(near: float, far: float) -> tuple[float, float]:
+        low, high = sorted((time + near, time + far))
+        hits = np.searchsorted(ordered, high, "right") - np.searchsorted(ordered, low, "right")
+        least, most = proportion_limits(hits, size)
+        return float(least) / (high - low), float(most) / (high - low)
+
+    def side(sign: int, room: float) -> tuple[float, float]:
+        if room >= width:
+            return window(0, sign * width)
+        if room > 0 and start == 0 and sign < 0:
+            # Towards time 0 a density may be unbounded, so what window there is must serve.
+            return window(0, -room)
+        # No window fits before the season turns, so the trend of the other side is carried over.
+        near, far = window(0, -sign * width), window(-sign * width, -2 * sign * width)
+        return max(2 * near[0] - far[1], 0.0), 2 * near[1] - far[0]
+
+    limits = [*side(-1, time - start), *side(1, end - time)]
+    return Estimate.of((min(limits) + max(limits)) / 2, (max(limits) - min(limits)) / 2)
+
+
+def _starts_smoothly(model: Model, ordered: Floats) -> bool:
+    waits = (
+        law
+        for pointer, law in model.distributions()
+        if pointer.endswith(("interarrival", "delay", "duration"))
+    )
+    return ordered[0] > 0 and all(np.isfinite(law.density(np.zeros(1))[0]) for law in waits)
+
+
+def _season_around(model: Model, time: float) -> tuple[float, float]:
+    """The stretch in which no seasonal factor changes."""
+    stages = model.arrivals.stages if isinstance(model.arrivals, BirthArrivals) else ()
+    start, end = 0.0, math.inf
+    for season in (model.seasonality, *(stage.seasonality for stage in stages)):
+        if season and len(set(season.factors)) > 1:
+            length = season.period / len(season.factors)
+            piece = math.floor(time / length * (1 + 1e-12))
+            start, end = max(start, piece * length), min(end, (piece + 1) * length)
+    return start, end
