@@ -1,0 +1,68 @@
+"""Sizes, delays and arrivals, put together as one model."""
+
+import numpy as np
+
+from lundberg import progress
+from lundberg.errors import InvalidRequest
+from lundberg.fitting.arrivals import fit_arrivals, undated_arrivals
+from lundberg.fitting.development import fit_development
+from lundberg.fitting.reading.claims import read_claims
+from lundberg.fitting.schema import FitOptions, FitResult, FittedModel
+from lundberg.fitting.sizes import SizeFit, fit_sizes
+from lundberg.model.arrivals import PoissonArrivals
+from lundberg.schema import LARGEST
+
+
+# Searches try wild parameters, whose overflow only tells them to turn back.
+@np.errstate(all="ignore")
+def fit_file(content: bytes, options: FitOptions) -> FitResult:
+    with progress.part(0, 0.5):
+        claims = read_claims(content, options)
+    with progress.part(0.5, 0.8):
+        sizes = fit_sizes(claims.amounts, options)
+    warnings = [*claims.warnings, *sizes.warnings, *_population(sizes, options)]
+    development = None
+    if claims.dates:
+        with progress.part(0.8, 1):
+            development = fit_development(claims, options)
+        arrivals, remarks = fit_arrivals(claims, development, options)
+        warnings += development.warnings
+    else:
+        arrivals, remarks = undated_arrivals(len(claims.amounts), options)
+    rate = arrivals.rate / sizes.share_recorded if arrivals else None
+    if rate is not None and rate > LARGEST:
+        raise InvalidRequest.at(
+            "/ground_up", "by this fit next to no claim reaches the threshold; leave it unset"
+        )
+    lag = development.reporting_lag if development else None
+    progress.report(1)
+    return FitResult(
+        claims=len(claims.amounts),
+        model=FittedModel(
+            arrivals=None if rate is None else PoissonArrivals(type="poisson", rate=rate),
+            claims=sizes.chosen,
+            reporting_lag=lag.distribution if lag else None,
+        ),
+        candidates=sizes.candidates,
+        warnings=(*warnings, *remarks),
+        columns=claims.columns,
+        sizes=sizes.summary,
+        arrivals=arrivals,
+        reporting_lag=lag,
+        settlement=development.settlement if development else None,
+    )
+
+
+def _population(sizes: SizeFit, options: FitOptions) -> list[str]:
+    if not options.threshold:
+        return []
+    if options.ground_up:
+        return [
+            f"The model is of all claims from the ground up. By the fit, {100 * sizes.share_recorded:.3g}% "
+            "of them reach the threshold, and the rate is divided by that share. The rest is extrapolated: "
+            "no such claim is in the file."
+        ]
+    return [
+        f"The model's size and rate are both of the claims of {options.threshold:.10g} and more, at their "
+        "whole amounts. Smaller claims are not in it; to extrapolate to them, set `ground_up`."
+    ]

@@ -1,0 +1,193 @@
+"""The size of a claim: every family by maximum likelihood, left-truncated at a threshold."""
+
+import math
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+
+from lundberg import progress
+from lundberg.arrays import Floats
+from lundberg.distributions import Distribution
+from lundberg.errors import InvalidRequest
+from lundberg.fitting.candidates import candidate, distribution_if_valid, ranked, remarks
+from lundberg.fitting.families import Family, families
+from lundberg.fitting.maximum import maximise
+from lundberg.fitting.mixed_erlang import fit_mixed_erlang, largest_shape
+from lundberg.fitting.sample import Sample
+from lundberg.fitting.schema import Candidate, FamilyName, FitOptions, SizeSummary, TailPoint
+
+_FEW_CLAIMS = 30
+_NOTABLE_MISS = 0.1
+
+
+@dataclass(frozen=True)
+class SizeFit:
+    candidates: tuple[Candidate, ...]
+    chosen: Distribution
+    # The share of the chosen distribution's claims that the file can hold.
+    share_recorded: float
+    summary: SizeSummary
+    warnings: list[str]
+
+
+def fit_sizes(amounts: Floats, options: FitOptions) -> SizeFit:
+    threshold = options.threshold or 0.0
+    if amounts.max() <= amounts.min() * (1 + 1e-6):
+        raise InvalidRequest.at(
+            "/amount", f"every amount is {amounts[0]:.10g}, so there is nothing to fit; use a `constant` size"
+        )
+    if amounts.min() < 1e-30 * amounts.max() or amounts.min() < 1e-20:
+        raise InvalidRequest.at(
+            "/amount", f"an amount of {amounts.min():g} is too small to fit; set `threshold`"
+        )
+    sample = Sample.of(amounts, threshold)
+    condensed = sample.condensed(2000)
+    with progress.part(0, 0.5):
+        fits = [
+            _fit(family, sample, condensed, threshold) for family in progress.steps(families(sample.spread))
+        ]
+    with progress.part(0.5, 1):
+        candidates = ranked([*fits, _fit_mixture(sample, threshold)])
+    summary = _summary(amounts, threshold)
+    warnings = [
+        f"The {name} family is left out: its fit runs beyond what floating point can hold."
+        for name in get_args(FamilyName)
+        if name not in {fit.distribution.type for fit in candidates}
+    ]
+    warnings += _data_warnings(amounts, options)
+    if options.family == "empirical":
+        return SizeFit(candidates, _empirical(amounts), 1.0, summary, warnings)
+    best = _choose(candidates, options.family)
+    warnings += _choice_warnings(best, candidates, summary, len(amounts))
+    if options.ground_up:
+        return SizeFit(candidates, best.distribution, best.share_above_threshold or 1.0, summary, warnings)
+    return SizeFit(
+        candidates, _above(best.distribution, threshold) or best.distribution, 1.0, summary, warnings
+    )
+
+
+def _above(law: Distribution, threshold: float) -> Distribution | None:
+    return distribution_if_valid("truncated", base=law, threshold=threshold) if threshold else law
+
+
+def _fit(family: Family, sample: Sample, condensed: Sample, threshold: float) -> Candidate | None:
+    cut = np.array([sample.threshold])
+
+    def loss(point: Floats, on: Sample = condensed) -> float:
+        kept = family.log_tail(point, cut)[0] if threshold else 0.0
+        return float(kept - on.shares @ family.log_density(point, on.values))
+
+    found = maximise(family, loss)
+    law = distribution_if_valid(family.name, **family.parameters(found.point, sample.unit))
+    mean_log_density = -loss(found.point, sample)
+    return _judged(
+        law, len(found.point), mean_log_density, found.converged, found.boundary, sample, threshold
+    )
+
+
+def _fit_mixture(sample: Sample, threshold: float) -> Candidate | None:
+    found = fit_mixed_erlang(sample)
+    law = distribution_if_valid(
+        "mixed_erlang", weights=found.weights(sample.threshold), rate=found.rate / sample.unit
+    )
+    # Rounding may leave the last shape just short of a limit that held it back.
+    held_back = found.shapes.max() >= 0.97 * largest_shape()
+    boundary = f"it would take shapes above {largest_shape()}" if held_back else None
+    return _judged(
+        law, found.parameters, found.mean_log_density(sample), found.converged, boundary, sample, threshold
+    )
+
+
+def _judged(
+    law: Distribution | None,
+    parameters: int,
+    mean_log_density: float,
+    converged: bool,
+    boundary: str | None,
+    sample: Sample,
+    threshold: float,
+) -> Candidate | None:
+    if law is None or (recorded := _above(law, threshold)) is None or not math.isfinite(mean_log_density):
+        return None
+    fitted = recorded.cdf(sample.values * sample.unit)
+    observed = np.cumsum(sample.shares)
+    return candidate(
+        law,
+        parameters=parameters,
+        log_likelihood=sample.in_callers_unit(mean_log_density),
+        ks_distance=float(max((observed - fitted).max(), (fitted - observed + sample.shares).max())),
+        mean=recorded.mean,
+        converged=converged,
+        boundary=boundary,
+        share_above_threshold=float(law.tail(np.array([threshold]))[0]) if threshold else None,
+    )
+
+
+def _choose(candidates: tuple[Candidate, ...], family: str | None) -> Candidate:
+    eligible = [fit for fit in candidates if family in (None, fit.distribution.type)]
+    if not eligible:
+        raise InvalidRequest.at("/family", f"{family or 'any'} fit of these amounts is beyond floating point")
+    return next((fit for fit in eligible if fit.converged), eligible[0])
+
+
+def _empirical(amounts: Floats) -> Distribution:
+    law = distribution_if_valid("empirical", values=np.sort(amounts).tolist())
+    if law is None:
+        raise InvalidRequest.at("/family", f"{len(amounts):,} amounts are more than an empirical size takes")
+    return law
+
+
+def _summary(amounts: Floats, threshold: float) -> SizeSummary:
+    falling = np.sort(amounts)[::-1]
+    count = len(falling)
+    ranks = np.concatenate([np.geomspace(1, count, 70), np.linspace(1, count, 30)]).round().astype(np.intp)
+    marks = np.unique(falling[ranks - 1])
+    shares = np.searchsorted(-falling, -marks, side="right") / count
+    return SizeSummary(
+        mean=float(falling.mean()),
+        standard_deviation=float(falling.std(ddof=1)),
+        threshold=threshold or None,
+        tail=tuple(TailPoint(amount=x, share=share) for x, share in zip(marks, shares, strict=True)),
+    )
+
+
+def _data_warnings(amounts: Floats, options: FitOptions) -> list[str]:
+    if len(amounts) < _FEW_CLAIMS:
+        return [f"With only {len(amounts)} claims, every figure here is very uncertain."]
+    least, tenth, median = np.quantile(amounts, [0, 0.1, 0.5])
+    if (
+        options.threshold is None
+        and math.log(tenth / least) < 0.25 * math.log(median / least)
+        and median > 1.3 * least
+    ):
+        return [
+            f"The amounts crowd against their least value, {least:.10g}. If smaller claims were not "
+            "recorded, set `threshold`: it can change the fitted tail greatly."
+        ]
+    return []
+
+
+def _choice_warnings(
+    best: Candidate, candidates: tuple[Candidate, ...], summary: SizeSummary, count: int
+) -> list[str]:
+    warnings = remarks(best, "claim size", count)
+    if best.mean is None:
+        warnings.append(
+            "With an infinite mean, ruin is certain in the long run and a premium by `loading` has no "
+            "meaning. Cap the claims with a `layer`, or choose another `family`."
+        )
+    elif abs(best.mean / summary.mean - 1) > _NOTABLE_MISS:
+        warnings.append(
+            f"The fitted mean claim, {best.mean:.6g}, is {best.mean / summary.mean:.0%} of the mean in the "
+            f"file, {summary.mean:.6g}. Prices will rest on the fitted tail: compare another `family`."
+        )
+    elif best.distribution.tail_index <= 2:
+        warnings.append(
+            "The fitted claim size has an infinite variance, so capital will rest on its far tail."
+        )
+    if doubtful := [
+        f"{fit.distribution.type} ({fit.note})" for fit in candidates if fit.note and fit is not best
+    ]:
+        warnings.append(f"Other fits of the claim size that need care: {', '.join(doubtful)}.")
+    return warnings
