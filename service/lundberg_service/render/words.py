@@ -1,0 +1,119 @@
+"""How computations, measures, axes and numbers are written for a reader."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+Answer = Mapping[str, Any]
+Row = Mapping[str, Any]
+
+_NOT_AXES = ("measure", "value", "error", "note")
+_TITLES = {
+    "ruin/probability": "Probability of ruin",
+    "ruin/gerber-shiu": "Expected discounted penalty at ruin",
+    "ruin/deficit": "Deficit at ruin",
+    "ruin/time": "Time of ruin, given ruin",
+    "ruin/barrier": "Ruin or an upper barrier",
+    "ruin/lundberg": "Bounds and approximations of ultimate ruin",
+    "liabilities/rbns": "Claims reported but not settled",
+    "liabilities/ibnr": "Claims incurred but not reported",
+    "liabilities/aggregate": "Aggregate claims",
+    "pricing/premium": "Premium that holds ruin to a target",
+    "pricing/capital": "Capital that holds ruin to a target",
+    "pricing/staffing": "Ruin by number of investigators",
+    "pricing/retention": "Ruin by retention",
+}
+# Only the names that do not read well with their underscores taken out.
+_LABELS = {
+    "surplus": "Initial surplus",
+    "level": "Confidence level",
+    "target": "Target probability of ruin",
+    "count": "Number of claims",
+    "gap": "Time gap",
+    "gerber_shiu": "Gerber–Shiu function",
+    "deficit_cdf": "P(ruin, deficit ≤ amount)",
+    "surplus_before_cdf": "P(ruin, surplus before ≤ amount)",
+    "max_severity_cdf": "P(maximum severity ≤ amount | ruin)",
+    "reach_barrier": "Barrier first",
+    "cramer_lundberg": "Cramér–Lundberg",
+    "cdf": "P(total ≤ amount)",
+    "stop_loss": "Stop-loss premium",
+    "count_pmf": "Probability of the count",
+    "count_mean": "Mean count",
+    "count_variance": "Variance of the count",
+    "settled_correlation": "Correlation with the amount settled",
+    "reported_correlation": "Correlation with the amount reported",
+    "best_investigators": "Best number of investigators",
+}
+_NULLS = {"horizon": "for ever", "time": "long run"}
+FIT_SUBJECTS = {"claim_size": "Claim size", "reporting_lag": "Reporting lag", "settlement": "Time to settle"}
+
+
+def title(path: str | None) -> str:
+    return _TITLES.get(path or "", path or "Result")
+
+
+def label(name: str) -> str:
+    return _LABELS.get(name) or name.replace("_", " ").capitalize()
+
+
+def axes_of(rows: Iterable[Row]) -> list[str]:
+    return [name for name in dict.fromkeys(name for row in rows for name in row) if name not in _NOT_AXES]
+
+
+def by_measure(rows: Iterable[Row]) -> dict[str, list[Row]]:
+    grouped: dict[str, list[Row]] = {}
+    for row in rows:
+        grouped.setdefault(row["measure"], []).append(row)
+    return grouped
+
+
+def number(value: float, digits: int = 6) -> str:
+    """To so many significant digits, but with an amount's whole part in full."""
+    if 10.0 ** min(digits, 4) <= abs(value) < 1e15:
+        decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
+        text = f"{value:,.{decimals}f}"
+        return text.rstrip("0").rstrip(".") if decimals else text
+    return f"{value:.{digits}g}"
+
+
+def estimate(value: float, error: float, most_digits: int = 8) -> str:
+    """With no more digits than the error bears out, and one to spare."""
+    if not value or not error:
+        return number(value, most_digits)
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 1
+    return number(value, min(max(digits, 2), most_digits))
+
+
+def point(axis: str, value: float | None, digits: int = 12) -> str:
+    return _NULLS.get(axis, "unlimited") if value is None else number(value, digits)
+
+
+def printable(text: Any) -> str:
+    """Without what a terminal would obey, or XML refuse."""
+    return "".join(letter if letter.isprintable() else " " for letter in str(text))
+
+
+def problem(error: Answer) -> str:
+    faults = [
+        f"{fault['pointer']}: {fault['detail']}".removeprefix(": ") for fault in error.get("errors") or ()
+    ]
+    return "; ".join(faults) or error.get("detail") or error.get("title", "failed")
+
+
+def parameters(distribution: Answer, digits: int = 6) -> str:
+    """A fitted distribution's fields on one line."""
+    fields = {name: value for name, value in distribution.items() if name != "type"}
+    weights = enumerate(fields.pop("weights", ()), 1)
+    shapes = [f"shape {shape} weight {weight:.{digits}g}" for shape, weight in weights if weight]
+    return "; ".join([*(f"{name} {value:.{digits}g}" for name, value in fields.items()), *shapes])
+
+
+def fitted(answer: Answer) -> dict[str, tuple[list[Row], Answer]]:
+    """For each of `FIT_SUBJECTS` in a fit, its candidates and the distribution that was chosen."""
+    size = answer["model"]["claims"]
+    found = {"claim_size": (answer["candidates"], size.get("base", size))}
+    for subject in ("reporting_lag", "settlement"):
+        if delay := answer.get(subject):
+            found[subject] = delay["candidates"], delay["distribution"]
+    return found
