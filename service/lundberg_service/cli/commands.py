@@ -21,7 +21,7 @@ _VARIABLES = "Each flag is also a variable: --max-states is LUNDBERG_MAX_STATES.
 
 
 def dispatch(words: Sequence[str]) -> int:
-    """Run a command and return its exit status: 2 for bad input, 1 if the service cannot start or is not up."""
+    """Run a command and return its exit status: 2 for bad input, 1 for a service that is not up."""
     arguments = _parser().parse_args(words)
     try:
         arguments.action(arguments)
