@@ -10,7 +10,7 @@ from lundberg import limits, progress
 from lundberg.errors import InvalidRequest
 from lundberg.request import Request
 from lundberg.results import Result, Series
-from lundberg.simulation.intervals import Estimate
+from lundberg.simulation.intervals import UNSEEN_HITS, Estimate
 from lundberg.simulation.paths import Course, follow
 from lundberg.simulation.plan import Plan
 
@@ -78,6 +78,10 @@ def run(request: Request, load: Load, experiment: Experiment) -> Estimates:
         return experiment(request.paths, random_stream(request, 1))
     fewest = min(_FEWEST_PATHS, _WORK_FOR_THE_FEWEST * load.share / load.work)
     most = min(most_paths(request), room)
+    # A quantile has no interval until some paths lie beyond it, which is worth more than the usual work.
+    within_reach = min(_WORK_FOR_A_TOLERANCE * load.share / load.work, most)
+    if resolving := [paths for paths in _paths_for_quantiles(request) if paths / 2 <= within_reach]:
+        fewest = max(fewest, min(max(resolving), within_reach))
     usual = math.ceil(min(max(USUAL_WORK * load.share / load.work, fewest), _USUAL_PATHS, most))
     if request.tolerance is None:
         return experiment(usual, random_stream(request, 1))
@@ -88,6 +92,11 @@ def run(request: Request, load: Load, experiment: Experiment) -> Estimates:
     needed = 1.3 * trial * min(_largest_error(first) / request.tolerance, 1e9) ** 2
     with progress.part(trial / (trial + most), 1):
         return experiment(int(min(max(needed, trial), most)), random_stream(request, 1))
+
+
+def _paths_for_quantiles(request: Request) -> list[float]:
+    tails = [1 - level for level in getattr(request, "level", None) or ()] + [*getattr(request, "target", ())]
+    return [3 * UNSEEN_HITS / tail for tail in tails]
 
 
 def _require_feasible(paths: int, load: Load, room: int) -> None:

@@ -30,10 +30,14 @@ class Income:
         return self.volatility > 0 or self.drift > 0
 
 
+def running_cost(model: Model) -> float:
+    office = model.investigation
+    return office.cost_per_investigator * office.servers if office else 0.0
+
+
 def incomes_of(model: Model, flat_rate: float | None = None) -> list[Income]:
     """Net of the cost of investigators. A `flat_rate` takes the place of the model's own premiums."""
-    office = model.investigation
-    cost = office.cost_per_investigator * office.servers if office else 0.0
+    cost = running_cost(model)
     rates: dict[int, float] = {}
     incomes = []
     for state in range(len(rate_matrices(model)[0])):

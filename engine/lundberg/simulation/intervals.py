@@ -52,6 +52,9 @@ class Estimate:
     def __getitem__(self, index: Any) -> "Estimate":
         return Estimate.of(self.value[index], self.error[index], self.note[index])
 
+    def spread_over(self, shape: Sequence[int]) -> "Estimate":
+        return Estimate.of(np.broadcast_to(self.value, shape), self.error, self.note)
+
     def but(self, where: ArrayLike, other: "Estimate") -> "Estimate":
         return Estimate.of(
             np.where(where, other.value, self.value),

@@ -16,6 +16,8 @@ from lundberg.simulation.plan import Plan, table
 from lundberg.simulation.pools import Pools
 
 MOST_ROWS = 1 << 22
+# As a number of paths, for a caller that stops when it has what it needs.
+ENDLESSLY = 1 << 62
 _MOST_CASES = 1 << 22
 # Claims of a batch and proposals that are dropped take a turn of the loop, but no row.
 _MOST_TURNS = 1 << 26

@@ -20,7 +20,7 @@ def largest_saved_share(office: AnyOffice | None) -> float:
     """No office saves more than this share of the amounts claimed."""
     if office is None or office.capacity == 0:
         return 0.0
-    kept = min((1 - _largest(deny)) * share for deny, share in _outcomes(office))
+    kept = min((1 - _largest(deny)) * share for deny, share in outcomes(office))
     return _largest(office.select) * (1 - kept)
 
 
@@ -39,7 +39,7 @@ def admitted_excesses(
         exits = list(office.entry @ _routes(transforms, office, rate, credit))
     charged = sum(
         weight * (1 + (1 - sizes.chance_of(deny)) * sizes.excesses(rate * share))
-        for weight, (deny, share) in zip(exits, _outcomes(office), strict=True)
+        for weight, (deny, share) in zip(exits, outcomes(office), strict=True)
     )
     chosen = sizes.chance_of(office.select)
     return np.asarray((1 - chosen) * sizes.excesses(rate) + chosen * (charged - 1))
@@ -63,7 +63,7 @@ def _largest(rule: Rule) -> float:
     return max(rule.small, rule.large) if isinstance(rule, SizeRule) else rule
 
 
-def _outcomes(office: AnyOffice) -> list[tuple[Rule, float]]:
+def outcomes(office: AnyOffice) -> list[tuple[Rule, float]]:
     if isinstance(office, QueueInvestigation):
         return [(office.deny, office.paid_share)]
     return [office.outcome(stage) for stage in office.stages]

@@ -57,7 +57,9 @@ def premium(request: PremiumRequest) -> Result:
     cells = {(surplus, horizon): cell for surplus in surpluses for horizon, cell in blank.items()}
     for base, group, times in progress.steps(jobs):
         found = _rates(request, base, group, times, 1 / len(jobs))
-        cells |= {(group[i], times[j]): found[i, j] for i, j in np.ndindex(len(group), len(times))}
+        cells |= {
+            (float(group[i]), float(times[j])): found[i, j] for i, j in np.ndindex(len(group), len(times))
+        }
     rate = Estimate.stacked(
         [
             Estimate.stacked([cells[surplus, time] for time in horizons[columns]])
@@ -86,7 +88,7 @@ def _lasting_bases(request: PremiumRequest, surpluses: Floats) -> list[tuple[_Ba
     if not free.least_paid >= 0:
         raise InvalidRequest.at(
             "/horizon",
-            "cannot be simulated without end, as these arrivals have no one long-run rate; give a finite horizon",
+            "cannot be simulated without end: the claim rate has no single long run; give a finite horizon",
         )
     least = free.least_paid - free.income
     margin = max(2 * free.claimed - free.least_paid, -free.income) or 1.0

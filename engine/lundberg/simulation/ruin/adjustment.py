@@ -9,6 +9,7 @@ from lundberg import progress
 from lundberg.arrays import Floats
 from lundberg.model import Model
 from lundberg.model.arrivals import BirthArrivals, PoissonArrivals, RenewalArrivals
+from lundberg.numerics.measure_fitting import fit_measure
 from lundberg.results import Result
 from lundberg.ruin.requests import LundbergRequest
 from lundberg.simulation import effort
@@ -17,12 +18,13 @@ from lundberg.simulation.bounds.martingale import Martingale, Tilt
 from lundberg.simulation.bounds.outlook import martingales_of
 from lundberg.simulation.bounds.profit import NO_PROFIT, Balance, balance_of
 from lundberg.simulation.bounds.savings import largest_saved_share
-from lundberg.simulation.income import Income, incomes_of
+from lundberg.simulation.income import Income, incomes_of, running_cost
 from lundberg.simulation.intervals import Estimate
 from lundberg.simulation.regimes import size_laws
 
 # What the quadrature of a transform is good to.
 _QUADRATURE = 1e-11
+_ASYMPTOTE = "subexponential_asymptote"
 _NOT_SIMULATED = "cannot be had by simulation; ruin/probability estimates the probability itself"
 _OFFICE = "depends on what the office saves, which has no exact method here"
 _UNSETTLED = "does not exist: these arrivals do not settle to one long-run rate that is known"
@@ -45,18 +47,35 @@ def lundberg(request: LundbergRequest) -> Result:
         estimates["lundberg_bound"] = Estimate.missing("is not known for a claim rate that changes by stages")
     else:
         estimates["lundberg_bound"] = _bound(model, martingales[0], coefficient, surplus)
+    if request.measures is None and all(law.decay_rate for law in size_laws(model)):
+        request = request.replace(measures=tuple(name for name in request.wanted if name != _ASYMPTOTE))
+    elif _ASYMPTOTE in request.wanted:
+        estimates[_ASYMPTOTE] = _asymptote(model, balance, surplus)
     return effort.result_of(request, estimates, [NO_PROFIT] * balance.ruin_is_certain)
 
 
 def _loading(model: Model, balance: Balance) -> Estimate:
-    if largest_saved_share(model.investigation):
-        return Estimate.missing(_OFFICE)
+    """Of the premium before the cost of investigators, over what is claimed before any denial."""
     if math.isnan(balance.claimed):
         return Estimate.missing(_UNSETTLED)
     if not (0 < balance.claimed < math.inf and balance.income < math.inf):
         return Estimate.missing("has no meaning, as a long-run rate of claims or income is 0 or infinite")
-    ratio = balance.income / balance.claimed
-    return Estimate.of(ratio - 1, _QUADRATURE * abs(ratio))
+    ratio = (balance.income + running_cost(model)) / balance.claimed
+    return Estimate.of(ratio - 1, _QUADRATURE * (1 + ratio))
+
+
+def _asymptote(model: Model, balance: Balance, surplus: Floats) -> Estimate:
+    """Far out, ruin comes from one claim: the rate of the excess over the surplus, over the profit."""
+    laws = size_laws(model)
+    if balance.ruin_is_certain or all(law.decay_rate for law in laws):
+        return Estimate.missing("applies only to heavy-tailed claim sizes with a net profit")
+    if model.regimes or largest_saved_share(model.investigation) or math.isnan(balance.least_paid):
+        return Estimate.missing(_NOT_SIMULATED)
+    laws = [model.claims, *([model.by_claims.size] if model.by_claims else [])]
+    heavy = (fit_measure(law, reach=1e3 * surplus.max(initial=0)) for law in laws if not law.decay_rate)
+    excess = sum(measure.stop_loss(surplus) for measure in heavy) / sum(law.mean for law in laws)
+    odds = balance.claimed / (balance.income - balance.claimed)
+    return Estimate.of(np.minimum(odds * excess, 1), odds * (_QUADRATURE * (1 + odds) * excess + 1e-18))
 
 
 def _coefficient(model: Model, balance: Balance, martingales: Sequence[Martingale]) -> Estimate:

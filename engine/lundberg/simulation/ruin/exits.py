@@ -19,7 +19,7 @@ from lundberg.simulation.ruin.penalty import KILLING, discounted
 from lundberg.simulation.watching import Levels, first_passages
 
 _SIDES = {"reach_barrier": "claim_cost_at_barrier", "ruin_first": "claim_cost_at_ruin"}
-_SELDOM = f"needs at least {FEW} paths that leave on this side after a payment, for an interval; ask for more `paths`"
+_SELDOM = f"needs at least {FEW} paths that leave on this side after a payment; ask for more `paths`"
 
 
 def barrier(request: BarrierRequest) -> Result:

@@ -90,7 +90,7 @@ def _density(model: Model, ordered: Floats, time: float) -> Estimate:
     nearby = np.sort(abs(ordered[max(at - wanted, 0) : at + wanted] - time))
     start, end = _season_around(model, time)
     width = min(nearby[wanted - 1], (end - start) / 4)
-    if time == 0 and not _starts_smoothly(model, ordered) or width == 0:
+    if (time == 0 and not _starts_smoothly(model, ordered)) or width == 0:
         return Estimate.missing(_SINGULAR)
 
     def window(near: float, far: float) -> tuple[float, float]:

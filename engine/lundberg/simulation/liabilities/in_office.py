@@ -1,0 +1,166 @@
+"""Claims reported but not settled."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from lundberg import progress
+from lundberg.arrays import Floats
+from lundberg.liabilities.requests import RbnsRequest
+from lundberg.model import Model
+from lundberg.model.arrivals import MarkovArrivals, MixedPoissonArrivals
+from lundberg.model.rules import SizeRule, opposite
+from lundberg.numerics.markov import long_run
+from lundberg.results import Result
+from lundberg.simulation import effort
+from lundberg.simulation.bounds.profit import final_classes
+from lundberg.simulation.bounds.savings import outcomes
+from lundberg.simulation.effort import Estimates
+from lundberg.simulation.income import no_incomes
+from lundberg.simulation.intervals import Estimate
+from lundberg.simulation.liabilities.measures import (
+    NO_TAILS,
+    measures_of,
+    missing,
+    result_over_times,
+    stacked,
+)
+from lundberg.simulation.liabilities.stream import (
+    by_then,
+    gathered,
+    in_last_stage,
+    long_run_refusal,
+    rate_index,
+    steady_event_rate,
+    why_no_long_run,
+    without_by_claims,
+)
+from lundberg.simulation.moments import Sample, Tails
+from lundberg.simulation.paths import ENDLESSLY, Batch, Course, follow
+from lundberg.simulation.plan import plan_of
+from lundberg.simulation.regimes import size_laws
+from lundberg.simulation.watching import too_long
+
+_SETTLED = ("settled_mean", "settled_variance", "settled_correlation")
+# In the long run the office is looked at this often in the cycle that a given moment falls in.
+_LOOKS_A_CYCLE = 0.25
+_PILOT_CYCLES, _PILOT_WORK = 1_000, 10_000_000
+
+
+def rbns(request: RbnsRequest) -> Result:
+    return result_over_times(request, lambda times: _at_times(request, times), lambda: _long_run(request))
+
+
+def _at_times(request: RbnsRequest, times: Floats) -> Estimates:
+    model = request.model
+    plan, course = plan_of(model, no_incomes(model)), Course(too_long("/time"), times[-1])
+    held_tails, paid_tails = _outstanding_tails(model), Tails.of_claims(model, size_laws(model))
+    paid_tails = replace(paid_tails, index=min(paid_tails.index, rate_index(model)))
+
+    def read(batch: Batch) -> Floats:
+        rows, starts = batch.rows, batch.starts
+        columns = []
+        for time in times:
+            past = by_then(rows["time"], time)
+            latest = rows[starts + np.add.reduceat(past, starts, dtype=np.intp) - 1]
+            settled = np.add.reduceat(np.where(past, rows["paid"], 0), starts)
+            columns.append([latest["outstanding"], latest["held"], settled, latest["events"]])
+            progress.report()
+        return np.array(columns)
+
+    def measures(time: float, values: Floats) -> Estimates:
+        outstanding, held, paid, events = values
+        unstarted = time == 0 and not events.any()
+        amount = Sample(
+            outstanding, NO_TAILS if unstarted and not held.any() else held_tails, float(held.sum())
+        )
+        settled = Sample(paid, NO_TAILS if unstarted and not paid.any() else paid_tails, float(events.sum()))
+        others = dict(
+            zip(_SETTLED, (settled.mean, settled.variance, lambda: settled.correlation(amount)), strict=True)
+        )
+        return measures_of(request, amount, Sample(held, NO_TAILS if unstarted else Tails()), others)
+
+    def experiment(paths: int, random: np.random.Generator) -> Estimates:
+        values = gathered(follow(plan, course, paths, random, 4 * len(times)), paths, read)
+        return stacked(map(measures, times, values))
+
+    work = effort.work_of_a_path(request, plan, course) * (1 + len(times) / 8) + 5 * len(times)
+    return effort.run(request, effort.Load(work, 4 * len(times)), experiment)
+
+
+def _outstanding_tails(model: Model) -> Tails:
+    """Rules that keep the largest claims out, or deny them all, thin the tail by that of their threshold."""
+    office = model.investigation
+    assert office is not None
+
+    def thinning(rule: SizeRule | float) -> float:
+        if isinstance(rule, SizeRule):
+            return 0.0 if rule.large else rule.threshold.tail_index
+        return 0.0 if rule else math.inf
+
+    tails = Tails.of_claims(model, size_laws(without_by_claims(model)))
+    paying = min((thinning(opposite(deny)) for deny, share in outcomes(office) if share), default=math.inf)
+    thinner = thinning(office.select) + paying if office.capacity else math.inf
+    if not thinner:
+        return tails
+    typical = max((float(law.quantile(np.array([0.99]))[0]) for law in tails.laws), default=0.0)
+    return Tails(index=tails.index + thinner, factor=tails.factor * typical)
+
+
+def _long_run(request: RbnsRequest) -> Estimates:
+    """The office starts afresh whenever a claim finds it empty. Looks at random times in whole cycles
+    between such claims see the long run without bias."""
+    found = missing(_SETTLED, "has no long-run value: what is settled grows without end")
+    if obstacle := why_no_long_run(request.model):
+        return missing(request.wanted, obstacle) | found
+    if set(request.wanted) <= set(_SETTLED):
+        return found
+    model = _from_a_fresh_start(request)
+    plan, tails = plan_of(model, no_incomes(model)), _outstanding_tails(model)
+    course = Course(long_run_refusal(request, "the office is too seldom empty"), one_cycle=True)
+    pilot = []
+    for batch in follow(plan, course, ENDLESSLY, effort.random_stream(request, 3)):
+        pilot.append(batch.rows["time"][batch.ends - 1])
+        if len(lengths := np.concatenate(pilot)) >= _PILOT_CYCLES:
+            break
+        if batch.work > _PILOT_WORK:
+            raise course.endless
+    look_rate = _LOOKS_A_CYCLE * lengths.sum() / (lengths @ lengths)
+
+    def experiment(paths: int, random: np.random.Generator) -> Estimates:
+        clusters = np.zeros(2)
+
+        def read(batch: Batch) -> Floats:
+            lasting = np.diff(batch.rows["time"], append=0.0)
+            lasting[batch.ends - 1] = 0
+            looks = random.poisson(look_rate * lasting)
+            in_cycle = np.add.reduceat(looks, batch.starts).astype(float)
+            clusters[:] += [(in_cycle**3).sum(), (in_cycle**2).sum()]
+            return np.array([np.repeat(batch.rows[name], looks) for name in ("outstanding", "held")])
+
+        outstanding, held = gathered(follow(plan, course, ENDLESSLY, random), paths, read)
+        estimates = measures_of(request, Sample(outstanding, tails), Sample(held, Tails()), {})
+        # Looks in one cycle may be as alike as copies, above all in the long cycles that make the tail.
+        widening = math.sqrt(clusters[0] / clusters[1])
+        return {name: Estimate.of(e.value, e.error * widening, e.note) for name, e in estimates.items()}
+
+    load = effort.Load(1.5 * batch.work / (look_rate * lengths.sum()), 2)
+    return {**found, **effort.run(request, load, experiment)}
+
+
+def _from_a_fresh_start(request: RbnsRequest) -> Model:
+    steady_event_rate(request)
+    model = in_last_stage(without_by_claims(request.model))
+    arrivals, office = model.arrivals, model.investigation
+    assert office is not None
+    if isinstance(arrivals, MixedPoissonArrivals) or len(final_classes(model)) > 1:
+        raise long_run_refusal(request, "paths differ for ever in their claim rate")
+    times = (law for pointer, law in model.distributions() if pointer.endswith(("duration", "/interarrival")))
+    if any(law.tail_index <= 3 for law in times):
+        raise long_run_refusal(request, "a duration or a wait is too heavy-tailed")
+    if isinstance(arrivals, MarkovArrivals):
+        silent, claiming = arrivals.matrices
+        busiest = (long_run(silent + claiming, arrivals.start) * claiming.sum(axis=1)).argmax()
+        arrivals = arrivals.replace(initial=tuple(np.eye(len(silent))[busiest].tolist()))
+    return model.replace(arrivals=arrivals, investigation=office.replace(initial_claims=0))

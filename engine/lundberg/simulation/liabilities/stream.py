@@ -1,0 +1,117 @@
+"""Claims as they occur, for the questions in which nothing is paid."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lundberg import progress
+from lundberg.arrays import Floats
+from lundberg.distributions.empirical import Constant
+from lundberg.errors import InvalidRequest
+from lundberg.liabilities.requests import LiabilityRequest
+from lundberg.model import Model
+from lundberg.model.arrivals import BirthArrivals, MixedPoissonArrivals, PoissonArrivals, RenewalArrivals
+from lundberg.model.claim_rate import claimed_rate
+from lundberg.simulation.income import no_incomes
+from lundberg.simulation.kernels.records import ROUNDING
+from lundberg.simulation.moments import Tails, batch_reach
+from lundberg.simulation.paths import Batch
+from lundberg.simulation.plan import Plan, plan_of
+from lundberg.simulation.regimes import size_laws
+
+# After this many times 1 / discount rate, what is left is below the rounding that every error includes.
+_DISCOUNTED_AWAY = 32
+
+
+def without_by_claims(model: Model) -> Model:
+    return model.replace(
+        by_claims=None, regimes=tuple(regime.replace(by_claims=None) for regime in model.regimes)
+    )
+
+
+@dataclass(frozen=True)
+class Stream:
+    model: Model
+    plan: Plan
+    # The tail index of a claim rate that is itself random.
+    rate_index: float
+
+    @classmethod
+    def of(cls, model: Model) -> "Stream":
+        model = without_by_claims(model).replace(investigation=None)
+        return cls(model, plan_of(model, no_incomes(model)), rate_index(model))
+
+    def amount_tails(self, discount_rate: float, start: float, end: float) -> Tails:
+        worth = math.exp(-discount_rate * (start if discount_rate > 0 else end))
+        tails = Tails.of_claims(self.model, size_laws(self.model), worth)
+        return replace(tails, index=min(tails.index, self.rate_index))
+
+    @property
+    def count_tails(self) -> Tails:
+        return Tails(index=self.rate_index, factor=batch_reach(self.model))
+
+    def discounted_away(self, discount_rate: float) -> float:
+        return _DISCOUNTED_AWAY / (discount_rate * min(self.amount_tails(0, 0, 0).index, 1))
+
+
+def rate_index(model: Model) -> float:
+    return model.arrivals.rate.tail_index if isinstance(model.arrivals, MixedPoissonArrivals) else math.inf
+
+
+def gathered(batches: Iterable[Batch], paths: int, read: Callable[[Batch], Floats]) -> Floats:
+    """What is read from each batch, with paths along the last axis, until there are so many."""
+    values, done = np.empty(0), 0
+    for batch in batches:
+        found = read(batch)[..., : paths - done]
+        values = values if done else np.empty((*found.shape[:-1], paths))
+        values[..., done : done + found.shape[-1]] = found
+        done += found.shape[-1]
+        progress.report(done / paths)
+        if done == paths:
+            break
+    return values
+
+
+def by_then(when: Floats, time: float) -> NDArray[np.bool_]:
+    """Whether each moment is no later than the time, however it was rounded."""
+    return when <= time * (1 + ROUNDING)
+
+
+def long_run_refusal(request: LiabilityRequest, cause: str) -> InvalidRequest:
+    pointer = f"/time/{request.time.index(None)}"
+    return InvalidRequest.at(pointer, f"the long run cannot be simulated, as {cause}; give a finite time")
+
+
+def steady_event_rate(request: LiabilityRequest) -> float:
+    """Claim events in a unit of time in the long run, seasons aside. Refuses if that is 0 or infinite."""
+    arrivals = request.model.arrivals
+    rate = claimed_rate(Model(arrivals=arrivals, claims=Constant(type="constant", value=1)))
+    if not 0 < rate < math.inf:
+        raise long_run_refusal(request, f"the claim rate {'has no finite mean' if rate else 'falls to 0'}")
+    return rate
+
+
+def why_no_long_run(model: Model) -> str | None:
+    """For arrivals that keep a rhythm, so that what is open never settles."""
+    arrivals = model.arrivals
+    seasons = [
+        model.seasonality,
+        arrivals.stages[-1].seasonality if isinstance(arrivals, BirthArrivals) else None,
+    ]
+    if any(season and len(set(season.factors)) > 1 for season in seasons):
+        return "has no long-run value, as it keeps changing with the seasons; give a time"
+    if isinstance(arrivals, RenewalArrivals) and arrivals.interarrival.atoms[1].sum() > 1 - 1e-9:
+        return "has no long-run value, as claims keep to the rhythm of their fixed waits; give a time"
+    return None
+
+
+def in_last_stage(model: Model) -> Model:
+    """A birth process with a steady rate ends as Poisson arrivals."""
+    if not isinstance(model.arrivals, BirthArrivals):
+        return model
+    last = model.arrivals.stages[-1]
+    rate = last.base * (last.seasonality.factors[0] if last.seasonality else 1)
+    return model.replace(arrivals=PoissonArrivals(type="poisson", rate=rate))
