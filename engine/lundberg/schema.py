@@ -46,7 +46,9 @@ Matrix = tuple[tuple[Real, ...], ...]
 class Part(BaseModel):
     """An immutable piece of a request. A field's docstring is its description in OpenAPI."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", validate_default=True, use_attribute_docstrings=True
+    )
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with other fields. Unlike `model_copy`, it carries no cached property over."""

@@ -1,4 +1,4 @@
-"""Anderson's acceleration of a fixed-point iteration."""
+"""Anderson's acceleration of a batch of fixed-point iterations, one in each row."""
 
 import numpy as np
 
@@ -9,32 +9,25 @@ class Anderson:
     def __init__(self, depth: int) -> None:
         self._depth = depth
         self._last: tuple[Numbers, Numbers] | None = None
-        self._residual_steps: list[Numbers] = []
-        self._image_steps: list[Numbers] = []
-        self._gram: Numbers = np.zeros((0, 0))
+        # Changes from one iteration to the next: of the step, and of where it leads.
+        self._history: list[tuple[Numbers, Numbers]] = []
 
-    def next(self, image: Numbers, residual: Numbers) -> Numbers:
-        """The next iterate, from the map's value at the last one and its difference from it."""
+    def improved(self, point: Numbers, step: Numbers) -> Numbers:
+        """A better step from `point` than the iteration's own."""
         if self._last is not None:
-            step = residual - self._last[1]
-            if length := np.linalg.norm(step):
-                self._remember(step / length, (image - self._last[0]) / length)
-        self._last = image, residual
-        if not self._residual_steps:
-            return image
-        overlaps = np.array([np.vdot(step, residual) for step in self._residual_steps])
-        weights = np.linalg.lstsq(self._gram, overlaps, rcond=1e-12)[0]
-        mixed = image.copy()
-        for weight, step in zip(weights, self._image_steps, strict=True):
-            mixed -= weight * step
-        return mixed
-
-    def _remember(self, residual_step: Numbers, image_step: Numbers) -> None:
-        if len(self._residual_steps) == self._depth:
-            del self._residual_steps[0], self._image_steps[0]
-            self._gram = self._gram[1:, 1:]
-        self._residual_steps.append(residual_step)
-        self._image_steps.append(image_step)
-        column = np.array([np.vdot(step, residual_step) for step in self._residual_steps])
-        self._gram = np.pad(self._gram.astype(column.dtype), (0, 1))
-        self._gram[:, -1], self._gram[-1] = column, column.conj()
+            turn = step - self._last[1]
+            length = np.maximum(np.linalg.norm(turn, axis=1, keepdims=True), 1e-30)
+            # The history only steers, so the step's own precision is enough for it.
+            self._history.append(
+                (turn / length, ((point - self._last[0]).astype(step.dtype) + turn) / length)
+            )
+            del self._history[: -self._depth]
+        self._last = point, step
+        if not self._history:
+            return step
+        turns = [turn for turn, _ in self._history]
+        products = np.array([[np.vecdot(a, b) for b in (*turns, step)] for a in turns]).transpose(2, 0, 1)
+        weights = np.linalg.solve(products[..., :-1] + 1e-5 * np.eye(len(turns)), products[..., -1:])
+        return step - sum(
+            weights[:, k].astype(step.dtype) * move for k, (_, move) in enumerate(self._history)
+        )

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -22,20 +23,35 @@ _ENTRIES_AT_ONCE = 2_000_000
 Integrand = Callable[[Numbers, Integers, Integers], Numbers]
 
 
+@dataclass(frozen=True)
+class Box:
+    left: float
+    right: float
+    bottom: float
+    top: float
+
+    def corners(self, upper_half: bool) -> list[complex]:
+        """Anticlockwise. The left side is graded towards the real axis, near which the roots crowd."""
+        reach = max(self.top, -self.bottom)
+        nearest = min(abs(self.left), reach) or reach / 64
+        grading = np.geomspace(reach, nearest, 2 + int(math.log2(reach / nearest) / 1.5))[1:]
+        bottom = 0.0 if upper_half else self.bottom
+        side = [self.top, *(y for y in (*grading, 0.0, *-grading[::-1]) if bottom < y < self.top), bottom]
+        near = self.left + (self.right - self.left) / 4
+        path = [complex(self.right, bottom), complex(self.right, self.top), complex(near, self.top)]
+        path += [complex(self.left, y) for y in dict.fromkeys(side)]
+        return path if upper_half else [*path, complex(near, bottom), path[0]]
+
+
 def enclose(
-    integrand: Integrand, members: int, left: float, radius: float, *, real: bool, entries: int, budget: int
+    integrand: Integrand, members: int, box: Box, *, real: bool, entries: int, budget: int
 ) -> Estimate:
-    """(1 / 2πi) ∮ over the rectangle from Re = left to Re = radius, |Im| ≤ radius: [member, row, column].
+    """(1 / 2πi) ∮ round the box: [member, row, column].
 
     `real` integrands take conjugate values at conjugate points. One point takes about `entries`
     numbers of memory, and refining stops after `budget` panels over all members.
     """
-    grading = np.geomspace(
-        radius, abs(left) or radius / 64, 2 + int(math.log2(radius / (abs(left) or radius)) / 1.5)
-    )
-    corners = [radius, radius * (1 + 1j), radius * (0.25 + 1j), *(left + 1j * grading), left]
-    if not real:
-        corners += np.conj(corners[-2::-1]).tolist()
+    corners = box.corners(upper_half=real)
     starts, ends = np.array(list(itertools.pairwise(corners)), dtype=complex).T
     active = np.ones((len(starts), members), dtype=bool)
     totals: Numbers | None = None

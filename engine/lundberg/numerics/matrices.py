@@ -1,5 +1,6 @@
 """Matrices that are dense while that is faster, and sparse beyond."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -34,3 +35,9 @@ def solve(matrix: Matrix, right: Numbers) -> Numbers:
     if sparse.issparse(matrix):
         return splu(sparse.csc_array(matrix, dtype=np.result_type(matrix.dtype, right.dtype))).solve(right)
     return np.linalg.solve(matrix, right)
+
+
+def times(rows: Numbers, matrix: Matrix) -> Numbers:
+    """rows @ matrix, for rows with any number of leading axes."""
+    flat = rows.reshape(math.prod(rows.shape[:-1]), rows.shape[-1])
+    return (flat @ matrix).reshape(*rows.shape[:-1], matrix.shape[1])

@@ -1,8 +1,10 @@
 """A measure on [0, ∞) as atoms, polynomial pieces of density and a power tail."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -142,6 +144,11 @@ class Measure:
             heights = legendre.legval(nodes.T, (self.heights[piece] @ TO_LEGENDRE).T, tensor=False).T
             total[inside] += (heights * half**2 * (1 + NODES)) @ WEIGHTS
         return total + self.moment_beyond(1) - x * self.beyond
+
+    @cached_property
+    def memo(self) -> dict[Hashable, Any]:
+        """For what others derive from this measure and need again."""
+        return {}
 
     @cached_property
     def _coarse(self) -> dict[int, "Measure"]:

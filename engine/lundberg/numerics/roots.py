@@ -17,7 +17,7 @@ def least_argument(
 ) -> Estimate:
     """The least x ≥ 0 with function(x) ≤ target, or infinity if none is found. `scale` is a first guess.
 
-    The error is certified: on either side of it the function differs from the target by more than its own error.
+    The error is certified: at that distance on either side, the function is clear of the target.
     """
 
     @cache

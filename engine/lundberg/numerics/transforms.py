@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -26,7 +25,8 @@ def laplace(measure: Measure, s: Numbers, power: int = 0) -> Numbers:
     values = np.zeros(len(points), dtype=points.dtype)
     for level, group in _octaves(points):
         values[group] = _band(measure.coarsened(level).biased(power), points[group])
-    values[points == 0] = measure.moment(power)
+    if (points == 0).any():
+        values[points == 0] = measure.moment(power)
     return restore(values)
 
 
@@ -36,24 +36,16 @@ def tail_transform(measure: Measure, s: Numbers) -> Numbers:
 
 
 def overshoot_transform(measure: Measure, s: Numbers, j: int, z: float, k: int) -> Numbers:
-    """∫ x^j e^(−sx) E[(X − x)^k e^(−z(X − x)); X > x] dx.
-
-    For one X this has a closed form that cancels where (s − z)·X is small, so such X take a series.
-    """
+    """∫ x^j e^(−sx) E[(X − x)^k e^(−z(X − x)); X > x] dx."""
     points, restore = _upper_half(s)
     values = np.zeros(len(points), dtype=points.dtype)
-    at_z = np.array([z])
     for level, group in _octaves(points - z):
-        here, gap = points[group], points[group] - z
-        cut = (4 + j + k) / 2.0**level
-        near, far = measure.coarsened(math.frexp(2.0**level + z)[1]).parted(cut)
-        values[group] = _series(near, gap, j, z, k, cut)
-        for argument, sign, own, other in ((at_z, 1, k, j), (here, -1, j, k)):
-            for q in range(own + 1):
-                factor = math.comb(own, q) * (-1) ** q * math.factorial(other + q)
-                values[group] += factor * _far(far, argument, own - q) / (sign * gap) ** (other + q + 1)
+        key = ("overshoot", level, j, z, k)
+        if key not in measure.memo:
+            measure.memo[key] = _Overshoot(measure, level, j, z, k)
+        values[group] = measure.memo[key](points[group])
     if (points == z).any():
-        values[points == z] = special.beta(j + 1, k + 1) * laplace(measure, at_z, j + k + 1)[0]
+        values[points == z] = special.beta(j + 1, k + 1) * laplace(measure, np.array([z]), j + k + 1)[0]
     return restore(values)
 
 
@@ -80,26 +72,38 @@ def _octaves(s: Numbers) -> Iterator[tuple[int, Integers]]:
         yield int(level), np.flatnonzero((levels == level) & (s != 0))
 
 
-def _series(near: Measure, gap: Numbers, j: int, z: float, k: int, cut: float) -> Numbers:
-    x = np.append(near.atoms, near.nodes)
-    weights = np.append(near.masses, near.weights) * x ** (j + k + 1) * np.exp(-z * x)
-    p = np.arange(32 + 4 * (j + k))
-    moments = weights @ np.vander(x / cut, len(p), increasing=True)
-    coefficients = moments * special.beta(j + p + 1, k + 1) / special.factorial(p)
-    return np.vander(-gap * cut, len(p), increasing=True) @ coefficients
+class _Overshoot:
+    """`overshoot_transform` for |s − z| just under 2^level.
 
+    For one X it has a closed form that cancels where (s − z)·X is small, so such X take a series.
+    """
 
-def _far(far: Measure, s: Numbers, power: int) -> Numbers:
-    values = np.zeros(len(s), dtype=s.dtype)
-    for _, group in _octaves(s):
-        values[group] = _band(far.biased(power), s[group])
-    if (s == 0).any():
-        values[s == 0] = far.moment(power)
-    return values
+    def __init__(self, measure: Measure, level: int, j: int, z: float, k: int) -> None:
+        self._j, self._z, self._k, self._cut = j, z, k, (4 + j + k) / 2.0**level
+        near, far = measure.coarsened(math.frexp(2.0**level + z)[1] if z else level).parted(self._cut)
+        x = np.append(near.atoms, near.nodes)
+        weights = np.append(near.masses, near.weights) * x ** (j + k + 1) * np.exp(-z * x)
+        p = np.arange(32 + 4 * (j + k))
+        moments = weights @ np.vander(x / self._cut, len(p), increasing=True)
+        self._series = moments * special.beta(j + p + 1, k + 1) / special.gamma(p + 1)
+        self._far = [far.biased(j - q) for q in range(j + 1)]
+        self._at_z = [laplace(far, np.array([z]), k - q)[0] for q in range(k + 1)]
+
+    def __call__(self, s: Numbers) -> Numbers:
+        j, k, gap = self._j, self._k, s - self._z
+        total = np.vander(-gap * self._cut, len(self._series), increasing=True) @ self._series
+        for q, moment in enumerate(self._at_z):
+            total += math.comb(k, q) * (-1) ** q * math.factorial(j + q) * moment / gap ** (j + q + 1)
+        for q, far in enumerate(self._far):
+            values = laplace(far, s) if self._z else _band(far, s)
+            total += math.comb(j, q) * (-1) ** q * math.factorial(k + q) * values / (-gap) ** (k + q + 1)
+        return total
 
 
 def _band(measure: Measure, s: Numbers) -> Numbers:
     """The transform at arguments of about one size."""
+    if not len(measure.atoms) and not len(measure.left):
+        return np.zeros_like(s)
     size, damping = abs(s).max(), s.real.min()
     # In logarithms, as a light tail under a negative damping is a product of extremes.
     with np.errstate(divide="ignore"):
@@ -113,25 +117,22 @@ def _band(measure: Measure, s: Numbers) -> Numbers:
     x = np.append(measure.atoms[atoms], measure.nodes[narrow])
     total = _exponential_sum(s, x, np.append(measure.masses[atoms], measure.weights[narrow]))
     if wide.any():
-        kept = replace(
-            measure, left=measure.left[wide], right=measure.right[wide], heights=measure.heights[wide]
-        )
         blocks = np.array_split(s, 1 + len(s) * wide.sum() // _BLOCK)
-        total = total + np.concatenate([_by_parts(kept, block) for block in blocks])
+        total = total + np.concatenate([_by_parts(measure, wide, block) for block in blocks])
     return total
 
 
-def _by_parts(measure: Measure, s: Numbers) -> Numbers:
+def _by_parts(measure: Measure, chosen: Numbers, s: Numbers) -> Numbers:
     """The exact transform of polynomial pieces, however fast e^(−sx) turns on them."""
-    coefficients = measure.heights @ TO_LEGENDRE
-    inverse = 1 / np.outer(s, measure.half_widths)
-    total = np.zeros(len(s), dtype=s.dtype)
-    for sign, end, derivatives in ((1, measure.left, _AT_LEFT), (-1, measure.right, _AT_RIGHT)):
-        series = np.zeros_like(inverse)
-        for column in (coefficients @ derivatives).T[::-1]:
-            series = (series + column) * inverse
-        total += sign * (series * np.exp(-np.outer(s, end))) @ measure.half_widths
-    return total
+    coefficients, half = measure.heights[chosen] @ TO_LEGENDRE, measure.half_widths[chosen]
+    # In units of the largest s, the powers of 1 / (s · half) split into a factor for each s and one for
+    # each piece.
+    size = abs(s).max()
+    of_s = np.vander(size / s, ORDER + 1, increasing=True)[:, 1:]
+    of_piece = half[:, None] * np.vander(1 / (size * half), ORDER + 1, increasing=True)[:, 1:]
+    at_left = np.exp(-np.outer(s, measure.left[chosen])) @ (of_piece * (coefficients @ _AT_LEFT))
+    at_right = np.exp(-np.outer(s, measure.right[chosen])) @ (of_piece * (coefficients @ _AT_RIGHT))
+    return (of_s * (at_left - at_right)).sum(axis=1)
 
 
 def _exponential_sum(s: Numbers, x: Floats, weights: Floats) -> Numbers:

@@ -11,6 +11,7 @@ from lundberg.arrays import Floats, Numbers
 from lundberg.chain.sizes import Size
 from lundberg.numerics.matrices import dense
 from lundberg.numerics.measure import Measure
+from lundberg.numerics.tabulation import tabulate_inverse
 from lundberg.numerics.transforms import laplace, overshoot_transform, tail_transform
 from lundberg.passage.remainder import added, remainder, size_jet
 from lundberg.passage.system import LevelSystem
@@ -112,28 +113,30 @@ def gerber_shiu(system: LevelSystem, penalty: PenaltyTerms, share: float) -> For
     return Forcing(transform, at_zero[:, None], jets[k][:, None] * (not j), noise=4.0 ** (j + k))
 
 
-def surplus_before_transform(system: LevelSystem, z: Numbers) -> Forcing:
-    """The penalty e^(−z · surplus before ruin), with a column for each z."""
+def any_event(system: LevelSystem, s: Numbers) -> Numbers:
+    """The transform of the chance that a step begins an event which pays more than x in all: [s, node]."""
     plain = any_ruin(system)
-
-    def transform(s: Numbers, _: Tails) -> Numbers:
-        shifted = (s[:, None] + z).ravel()
-        whole = by_event(system, shifted, 0, lambda at, _: plain.transform(at, tails_at(system, at))[:, :, 0])
-        return whole.reshape(len(s), len(z), -1).swapaxes(1, 2)
-
-    return Forcing(transform, np.tile(plain.at_zero, len(z)), np.tile(plain.creeping, len(z)))
+    return by_event(system, s, 0, lambda at, _: plain.transform(at, tails_at(system, at))[:, :, 0])
 
 
-def surplus_before_at_most(system: LevelSystem, amount: float) -> Forcing:
-    """Ruin from a surplus of at most `amount`, where each event is a single payment."""
+def surplus_before_at_most(system: LevelSystem, amount: float, fineness: int = 1) -> Forcing:
+    """Ruin from a surplus of at most `amount`. Events of several payments are tabulated, to `fineness`."""
     plain = any_ruin(system)
+    if not len(system.instants):
+        sizes = {size: capped(size, 0, amount) for size in system.payments}
 
-    def transform(s: Numbers, _: Tails) -> Numbers:
-        return plain.transform(
-            s, {size: tail_transform(capped(size, 0, amount), s) for size in system.payments}
-        )
+        def of_payments(s: Numbers, _: Tails) -> Numbers:
+            return plain.transform(s, {size: tail_transform(measure, s) for size, measure in sizes.items()})
 
-    return Forcing(transform, plain.at_zero, plain.creeping)
+        return Forcing(of_payments, plain.at_zero, plain.creeping)
+
+    smallest = min([amount, *(capped(size, 0, amount).moment(1) for size in system.payments)])
+    tails = tabulate_inverse(lambda s: any_event(system, s), 1e-7 * smallest / fineness**4, amount, fineness)
+
+    def of_events(s: Numbers, _: Tails) -> Numbers:
+        return np.stack([laplace(tail, s) for tail in tails], axis=1)[:, :, None]
+
+    return Forcing(of_events, plain.at_zero, plain.creeping)
 
 
 def capped(size: Size, power: int, cap: float) -> Measure:

@@ -4,10 +4,11 @@ Only the pair (K, W) is unknown, with a row for each rising node and W the ident
 
     K W speed + W (moves − δ · clock) + Σ E[e^(−K · size)] W payments[size] = 0.
 
-The heights by which the surplus sets new lows follow from it, and are applied to vectors alone.
+The heights by which the surplus sets new lows follow from it. Arrays have a first axis for discount rates.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,190 +17,220 @@ from scipy import linalg, sparse
 from lundberg import progress
 from lundberg.arrays import Numbers
 from lundberg.chain.sizes import Size
-from lundberg.numerics.anderson import Anderson
-from lundberg.numerics.matrices import Matrix, solve
+from lundberg.numerics.matrices import Matrix, dense, solve, times
 from lundberg.passage.system import LevelSystem
 
-_MOST_STEPS = 400
 _MOST_FALL_RATES = 8
-# Single precision is twice as fast, and good until the residual is this small.
-_SINGLE_UNTIL = 2e-5
-_SINGLE_FROM_ORDER = 300
+_MOST_SWEEPS = 300
 
 
 class LadderFailed(Exception):
-    """The iteration did not reach the solution, and another method has to."""
+    """This method does not reach the solution, and another has to."""
 
 
 @dataclass(frozen=True)
 class Ladder:
-    """One approximation of the pair, with what the ladder heights need of it."""
-
-    # K, then W on the nodes that do not rise.
-    pair: Numbers
-    # For each size and phase, ∫ e^(−Kx) P(the size is in that phase at x) dx.
+    growth: Numbers
+    """K."""
+    rest: Numbers
+    """W on the nodes that do not rise."""
     stages: dict[Size, list[Numbers]]
+    """For each size and phase, ∫ e^(−Kx) P(the size is in that phase at x) dx."""
+
+
+class _Weighted:
+    """W · matrix, which stays sparse where only rising nodes have entries."""
+
+    def __init__(self, matrix: Matrix, rising: int) -> None:
+        self._top, self._bottom = matrix[:rising], matrix[rising:]
+        self._is_constant = not abs(self._bottom).sum()
+
+    def of(self, rest: Numbers) -> Numbers:
+        return dense(self._top) if self._is_constant else dense(self._top) + times(rest, self._bottom)
+
+    def after(self, left: Numbers, rest: Numbers) -> Numbers:
+        return times(left, self._top) if self._is_constant else left @ self.of(rest)
 
 
 class LadderEquation:
-    def __init__(self, system: LevelSystem, discount: complex) -> None:
-        self.system = system
+    """Nodes are renumbered: rising, then falling, then still."""
+
+    def __init__(self, system: LevelSystem, discounts: Numbers) -> None:
+        self.system, self.discounts = system, discounts[:, None, None]
         self.order = np.concatenate([system.up, system.down, system.still])
-        self.rising, self.moving = len(system.up), len(system.up) + len(system.down)
+        self.rising = rising = len(system.up)
+        self.falling, self.still = (
+            slice(rising, rising + len(system.down)),
+            slice(rising + len(system.down), None),
+        )
         self.speed = system.speed[self.order]
-        self.dtype = np.result_type(discount, float)
-        self.moves = self._sorted(system.moves - discount * system.clock)
+        self.moves, self.clock = self._sorted(system.moves), self._sorted(system.clock)
         self.payments = {size: self._sorted(matrix) for size, matrix in system.payments.items()}
-        falls = np.column_stack([self.speed, self.moves.diagonal()])[self.rising : self.moving]
+        falls = np.column_stack([self.speed, self.moves.diagonal(), self.clock.diagonal()])[self.falling]
         self._falls, self._fall_of = np.unique(falls, axis=0, return_inverse=True)
-        if len(self._falls) > _MOST_FALL_RATES or not self.rising:
+        if len(self._falls) > _MOST_FALL_RATES or not rising:
             raise LadderFailed
-
-        # Where each node next rises, and the moves between rising nodes, if payments cost nothing.
+        self._columns = [
+            [
+                _Weighted(matrix[:, part], rising)
+                for matrix in (self.moves, self.clock, *self.payments.values())
+            ]
+            for part in (slice(rising), slice(rising, None))
+        ]
+        # Where each node next rises if payments cost nothing.
         whole = sum(self.payments.values(), self.moves)
-        up, rest = slice(self.rising), slice(self.rising, None)
-        self._landing = sparse.eye_array(self.rising, format="csr")
-        if self.rising < len(system):
-            onward = solve(-whole[rest, rest], whole[rest, up].toarray())
-            self._landing = sparse.vstack([self._landing, sparse.csr_array(onward)], format="csr")
-        self._free = -(whole[up] @ self._landing)
-        self._landed = {size: matrix @ self._landing for size, matrix in self.payments.items()}
+        onward = (
+            solve(-whole[rising:, rising:], dense(whole[rising:, :rising])) if rising < len(system) else None
+        )
+        landing = (
+            sparse.eye_array(rising) if onward is None else sparse.vstack([sparse.eye_array(rising), onward])
+        )
+        self._landing = sparse.csr_array(landing) if sparse.issparse(whole) else landing.toarray()
+        self._landed = [_Weighted(matrix @ self._landing, rising) for matrix in self.payments.values()]
+        self._free = whole[:rising] @ self._landing
 
-    def _sorted(self, matrix: Matrix) -> Any:
-        return sparse.csr_array(matrix)[self.order][:, self.order]
+    def _sorted(self, matrix: Matrix) -> Matrix:
+        return matrix[self.order][:, self.order]
 
-    def solve(self, tolerance: float, guess: Numbers | None) -> tuple[Ladder, Ladder]:
-        """The solution, and an earlier approximation that is at least ten times further from it."""
-        if all(mode.drift > 0 for mode in self.system.modes):
-            try:
-                return self._iterate(tolerance, guess, by_ladder=True)
-            except (LadderFailed, np.linalg.LinAlgError):
-                guess = None
-        try:
-            return self._iterate(tolerance, guess, by_ladder=False)
-        except np.linalg.LinAlgError as error:
-            raise LadderFailed from error
+    def first_guess(self, from_above: bool) -> Numbers:
+        """K if no payment ever came back, or else if payments cost nothing, which gets the root at
+        0 right."""
+        up = slice(self.rising)
+        moves = self.moves[up, up] if from_above else self._free
+        return (self.discounts * dense(self.clock[up] @ self._landing) - dense(moves)) / self.speed[up]
 
-    def _iterate(self, tolerance: float, guess: Numbers | None, by_ladder: bool) -> tuple[Ladder, Ladder]:
-        rising = self.rising
-        pair = np.zeros((rising, len(self.order)), dtype=self.dtype)
-        pair[:, :rising] = (
-            self._free if by_ladder else -self.moves[:rising, :rising]
-        ).toarray() / self.speed[:rising]
-        pair = pair if guess is None else guess.astype(self.dtype)
-        # K is an inverse amount of money, and W a plain number.
-        units = np.where(np.arange(len(self.order)) < rising, self.speed, 1.0)
-        mixer = Anderson(depth=10 if pair.size < 4e6 else 5)
-        earlier: list[tuple[float, Numbers]] = []
-        single, best, stalled = rising >= _SINGLE_FROM_ORDER, np.inf, 0
-        for _ in range(_MOST_STEPS):
-            ladder = self._ladder(_single(pair) if single else pair)
-            image = self._image(ladder, by_ladder) * units
-            residual = image - pair * units
-            size = float(abs(residual).sum(axis=1).max())
-            if not np.isfinite(size):
-                break
-            best, stalled = min(best, size), 0 if size < 0.7 * best else stalled + 1
-            rough = [known for known in earlier if known[0] >= 30 * size]
-            if not single and (size < tolerance or (size < 1e-11 and stalled >= 3)):
-                del mixer, image, residual
-                self._verify(ladder)
-                return ladder, self._ladder(rough[-1][1] if rough else pair * (1 + 1e3 * size + 1e-14))
-            earlier = [*rough[-1:], *(known for known in earlier[-2:] if known[0] < 30 * size), (size, pair)]
-            single = single and size > _SINGLE_UNTIL and stalled < 3
-            del ladder
-            pair = mixer.next(image, residual) / units
-            progress.report(float(np.log(min(best, 1.0)) / np.log(tolerance)))
+    def ladder(self, growth: Numbers, rest: Numbers | None, tolerance: float) -> Ladder:
+        """All that follows from K. W is swept from `rest` until it changes by less than `tolerance`."""
+        if rest is None:
+            rest = np.zeros((*growth.shape[:2], len(self.order) - self.rising), dtype=growth.dtype)
+        ladder = Ladder(growth, rest, {size: _stages(growth, size) for size in self.payments})
+        if not rest.size:
+            return ladder
+        transforms, falls = self._transforms(ladder), len(self._fall_of)
+        identity = np.eye(self.rising)
+        own = [
+            np.linalg.inv((self.discounts * tick - diagonal) * identity - speed * growth)
+            for speed, diagonal, tick in self._falls
+        ]
+        for _ in range(_MOST_SWEEPS):
+            # Each column's equation is solved for its own unknown.
+            change = self._flows(1, transforms, rest)
+            change[..., :falls] += (growth @ rest[..., :falls]) * self.speed[self.falling]
+            for group, inverse in enumerate(own):
+                chosen = np.flatnonzero(self._fall_of == group)
+                change[..., chosen] = inverse @ change[..., chosen]
+            change[..., falls:] = self.through_still(change[..., falls:])
+            rest = rest + change
+            if abs(change).max() < tolerance:
+                return Ladder(growth, rest, ladder.stages)
+            progress.report()
         raise LadderFailed
 
-    def _ladder(self, pair: Numbers) -> Ladder:
-        return Ladder(pair, {size: _stages(pair[:, : self.rising], size) for size in self.payments})
+    def through_still(self, rows: Numbers) -> Numbers:
+        """The visits to still nodes of mass that arrives at them."""
+        if not rows.size:
+            return rows
+        if len(self._visits) == 1:
+            return times(rows, self._visits[0])
+        return np.array([own @ visits for own, visits in zip(rows, self._visits, strict=True)])
 
-    def weighted(self, pair: Numbers, matrix: Any) -> Any:
-        """W · matrix, which stays sparse where only rising nodes have entries."""
-        rest = matrix[self.rising :]
-        return matrix[: self.rising] + pair[:, self.rising :] @ rest if rest.nnz else matrix[: self.rising]
+    @cached_property
+    def _visits(self) -> list[Matrix]:
+        moves, clock = (matrix[self.still, self.still] for matrix in (self.moves, self.clock))
+        rates = self.discounts.ravel() if self.system.rests else [0.0]
+        inverses = [solve(rate * clock - moves, np.eye(moves.shape[0])) for rate in rates]
+        return [sparse.csr_array(inverse) if sparse.issparse(moves) else inverse for inverse in inverses]
 
-    def _image(self, ladder: Ladder, by_ladder: bool) -> Numbers:
-        pair, rising, moving = ladder.pair, self.rising, self.moving
-        image = np.empty(pair.shape, dtype=self.dtype)
-        columns = slice(rising if by_ladder else 0, None)
-        if not by_ladder or rising < len(self.order):
-            flows = np.zeros(pair.shape, dtype=self.dtype)
-            flows[:, columns] += self.weighted(pair, self.moves[:, columns])
-            for size, stages in ladder.stages.items():
-                transform = sum(
-                    rate * stage for rate, stage in zip(size.form.exits, stages, strict=True) if rate
-                )
-                flows[:, columns] += transform @ self.weighted(pair, self.payments[size][:, columns])
-            image[:, :rising] = -flows[:, :rising] / self.speed[:rising]
-            # The other columns of W: each equation is solved for its own unknown.
-            flows[:, rising:moving] += (pair[:, :rising] @ pair[:, rising:moving]) * self.speed[rising:moving]
-            for group, (speed, diagonal) in enumerate(self._falls):
-                chosen = rising + np.flatnonzero(self._fall_of == group)
-                own = -diagonal * np.eye(rising) - speed * pair[:, :rising]
-                image[:, chosen] = pair[:, chosen] + np.linalg.solve(own, flows[:, chosen])
-            if moving < len(self.order):
-                correction = solve(-self.moves[moving:, moving:].T, np.ascontiguousarray(flows[:, moving:].T))
-                image[:, moving:] = pair[:, moving:] + correction.T
-        if by_ladder:
-            # With E[e^(−KX)] = I − K · Σ stages, K factors out. This converges several times faster.
-            net = np.diag(self.speed[:rising]) - self._ladder_mass(ladder)
-            image[:, :rising] = self._free @ _inverse(net.astype(pair.dtype))
-        return image
+    def _transforms(self, ladder: Ladder) -> list[Any]:
+        return [
+            sum(float(rate) * stage for rate, stage in zip(size.form.exits, stages, strict=True) if rate)
+            for size, stages in ladder.stages.items()
+        ]
 
-    def _ladder_mass(self, ladder: Ladder) -> Numbers:
-        falling = slice(self.rising, self.moving)
-        mass = (ladder.pair[:, falling] * -self.speed[falling]) @ self._landing[falling]
-        for size, stages in ladder.stages.items():
-            mass = mass + sum(stages[1:], stages[0]) @ self.weighted(ladder.pair, self._landed[size])
-        return mass
+    def _flows(self, part: int, transforms: list[Numbers], rest: Numbers) -> Numbers:
+        """The equation but for its first term, in the rising columns (part 0) or the others (part 1)."""
+        moves, clock, *payments = self._columns[part]
+        flows = moves.of(rest) - self.discounts * clock.of(rest)
+        for transform, payment in zip(transforms, payments, strict=True):
+            flows = flows + payment.after(transform, rest)
+        return flows
 
-    def _verify(self, ladder: Ladder) -> None:
-        """The equation has other solutions, but only in the right one are new lows no more than certain."""
-        if not self.system.chain.signed:
-            chances = abs(self._ladder_mass(ladder)).sum(axis=1) / self.speed[: self.rising]
-            if chances.max() > 1 + 1e-7:
-                raise LadderFailed
+    def residual(self, ladder: Ladder) -> Numbers:
+        """What K lacks, in the units of K · speed."""
+        return (
+            -self._flows(0, self._transforms(ladder), ladder.rest) - ladder.growth * self.speed[: self.rising]
+        )
 
+    def new_lows(self, ladder: Ladder) -> Numbers:
+        """speed times the probability of a new low, by the rising node in which the next rise begins."""
+        falls = len(self._fall_of)
+        mass = (
+            times(ladder.rest[..., :falls] * -self.speed[self.falling], self._landing[self.falling])
+            if falls
+            else 0
+        )
+        for landed, stages in zip(self._landed, ladder.stages.values(), strict=True):
+            mass = mass + landed.after(sum(stages[1:], stages[0]), ladder.rest)
+        return mass + np.zeros_like(ladder.growth)
 
-def _single(pair: Numbers) -> Numbers:
-    # The offset keeps products clear of subnormal numbers, on which some processors crawl.
-    return (pair + 1e-14 * abs(pair).max()).astype(np.complex64 if np.iscomplexobj(pair) else np.float32)
-
-
-def _inverse(matrix: Numbers) -> Numbers:
-    # numpy would work in double precision whatever it is given.
-    factor, invert = linalg.get_lapack_funcs(("getrf", "getri"), (matrix,))
-    triangles, pivots, singular = factor(matrix.T, overwrite_a=True)
-    if singular:
-        raise np.linalg.LinAlgError
-    return invert(triangles, pivots, lwork=64 * len(matrix), overwrite_lu=True)[0].T
+    def height_transform(self, ladder: Ladder) -> Numbers:
+        """About E[e^(−K · ladder height)]: exactly so with one size and nothing else that falls."""
+        system = self.system
+        occupancy = abs(sum(mode.occupancy for mode in system.modes))
+        rates = [float(occupancy @ abs(system.paying[size])) + 1e-9 for size in ladder.stages]
+        fallen = sum(rate * size.mean for rate, size in zip(rates, ladder.stages, strict=True))
+        if not ladder.rest.size:
+            return sum(
+                rate / fallen * sum(own[1:], own[0])
+                for rate, own in zip(rates, ladder.stages.values(), strict=True)
+            )  # type: ignore[return-value]
+        # Payments of one event add up to one height.
+        legs = 1 + occupancy[system.instants].sum() / max(
+            sum(rates) - occupancy[system.instants].sum(), 1e-3 * sum(rates) + 1e-300
+        )
+        squares = legs * sum(
+            rate * size.moment(2) / 2 for rate, size in zip(rates, ladder.stages, strict=True)
+        )
+        creeping = occupancy[system.down] * -system.speed[system.down]
+        height = (squares - creeping @ system.speed[system.down]) / (fallen + creeping.sum())
+        return inverse_of(np.eye(self.rising, dtype=ladder.growth.dtype) + float(height) * ladder.growth)
 
 
-def _stages(matrix: Numbers, size: Size) -> list[Numbers]:
+def inverse_of(matrices: Numbers) -> Numbers:
+    """Overwrites its argument. numpy's own would work in double precision whatever it is given."""
+    if matrices.shape[-1] < 100:
+        return np.linalg.inv(matrices)
+    factor, invert = linalg.get_lapack_funcs(("getrf", "getri"), (matrices,))
+    for matrix in matrices:
+        triangles, pivots, singular = factor(matrix.T, overwrite_a=True)
+        if singular:
+            raise np.linalg.LinAlgError
+        matrix[:] = invert(triangles, pivots, lwork=64 * len(matrix), overwrite_lu=True)[0].T
+    return matrices
+
+
+def _stages(growth: Numbers, size: Size) -> list[Numbers]:
     """Solve K Y − Y · generator = initial ⊗ I, one phase after another, with one inverse for each rate."""
     triangle, basis = size.form.schur
-    entering = size.form.initial @ basis
-    kind = np.result_type(matrix, 1j) if np.iscomplexobj(triangle) else matrix.dtype
-    triangle, entering = triangle.astype(kind), entering.astype(kind)
-    diagonal = np.diag_indices(len(matrix))
+    kind = np.result_type(growth, 1j) if np.iscomplexobj(triangle) else growth.dtype
+    triangle, entering = triangle.astype(kind), (size.form.initial @ basis).astype(kind)
+    diagonal = (slice(None), *np.diag_indices(growth.shape[-1]))
     resolvents: dict[complex, Numbers] = {}
     stages: list[Numbers] = []
     for phase, rate in enumerate(triangle.diagonal().tolist()):
         if rate not in resolvents:
-            shifted = matrix.astype(kind)
+            shifted = growth.astype(kind, order="C")
             shifted[diagonal] -= rate
-            resolvents[rate] = _inverse(shifted)
-        feeders = np.flatnonzero(triangle[:phase, phase])
-        if len(feeders):
-            source: Any = sum(triangle[k, phase] * stages[k] for k in feeders)
-            source[diagonal] += entering[phase]
-            stages.append(resolvents[rate] @ source)
-        else:
+            resolvents[rate] = inverse_of(shifted)
+        first, *others = np.flatnonzero(triangle[:phase, phase]).tolist() or [None]
+        if first is None:
             stages.append(entering[phase] * resolvents[rate])
+            continue
+        source = sum((triangle[k, phase] * stages[k] for k in others), triangle[first, phase] * stages[first])
+        source[diagonal] += entering[phase]
+        stages.append(resolvents[rate] @ source)
         progress.report()
     if not np.iscomplexobj(basis):
         return stages
     turned = np.tensordot(basis.conj(), stages, 1)
-    return list((turned if np.iscomplexobj(matrix) else turned.real).astype(matrix.dtype))
+    return list((turned if np.iscomplexobj(growth) else turned.real).astype(growth.dtype))

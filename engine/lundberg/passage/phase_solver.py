@@ -1,5 +1,6 @@
 """The solver for matrix-exponential sizes, where every answer is a product of matrix exponentials."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -14,13 +15,15 @@ from lundberg.passage.fluid import Descent, Fluid, payment_phases
 from lundberg.passage.forcing import PenaltyTerms
 from lundberg.passage.ladder import LadderEquation, LadderFailed
 from lundberg.passage.ladder_descent import LadderDescent
+from lundberg.passage.ladder_iteration import solve_ladder
 from lundberg.passage.remainder import added, remainder
 from lundberg.passage.solver import NO_DISCOUNT, Solver
 from lundberg.passage.system import LevelSystem
 
-# Orders of the fluid up to which dense algebra is the fastest way, and up to which it is bearable.
-_SMALL = 220
+# The order of the fluid up to which dense algebra is bearable.
 _BEARABLE = 2000
+# Dense algebra beats the ladder equation up to this much of (discount rates × order³).
+_DENSE_WORK = 5e6
 _ENTRIES_AT_ONCE = 400_000
 _BYTES_KEPT = 400e6
 # Of many discount rates, every so many are solved again to measure the rounding error.
@@ -32,11 +35,14 @@ class PhaseSolver(Solver):
     def __init__(self, system: LevelSystem, accuracy: float) -> None:
         super().__init__(system, accuracy)
         self.order = len(system) - len(system.instants) + payment_phases(system)
-        self.is_small = self.order <= _SMALL or (len(system.up) <= 12 and self.order <= 3 * _SMALL)
+        self._ladder_works = True
         self._descents: dict[bytes, Descent] = {}
-        self._ladders: dict[complex, list[LadderDescent]] = {}
+        self._ladders: dict[bytes, list[LadderDescent]] = {}
         self._bytes_kept = 0.0
-        self._guess: Numbers | None = None
+
+    @property
+    def is_quick(self) -> bool:
+        return len(self.system.up) <= 30
 
     @cached_property
     def fluid(self) -> Fluid:
@@ -155,21 +161,24 @@ class PhaseSolver(Solver):
 
     def _at_ruin(self, surplus: Floats, discounts: Numbers, values: Floats) -> Estimate:
         """The discounted mean of values[phase, column] at ruin: [discount, surplus, column]."""
-        if not self.is_small:
+        if self._ladder_works and len(discounts) * self.order**3 > _DENSE_WORK:
+            entries = len(self.system) * (
+                len(self.system) * (20 + self.order // len(self.system)) + len(surplus)
+            )
             try:
-                return Estimate.stack(
-                    [self._by_ladder(surplus, rate, values) for rate in progress.steps(discounts.tolist())]
+                chunks = _chunks(discounts, 20 * _ENTRIES_AT_ONCE // entries)
+                return Estimate.concatenate(
+                    [self._by_ladder(surplus, chunk, values) for chunk in progress.steps(chunks)]
                 )
             except LadderFailed:
                 if self.order > _BEARABLE:
                     raise
-                self.is_small = True
+                self._ladder_works = False
         if not discounts.any():
             return Estimate.stack([_mean(self.undiscounted.phases(surplus), values)] * len(discounts))
-        width = 1 + _ENTRIES_AT_ONCE // (self.order * (self.order + len(surplus)))
-        chunks = np.array_split(discounts, 1 + len(discounts) // width)
+        chunks = _chunks(discounts, _ENTRIES_AT_ONCE // (self.order * (self.order + len(surplus))))
         return Estimate.concatenate(
-            [self._by_fluid(surplus, chunk, values) for chunk in progress.steps(chunks) if len(chunk)]
+            [self._by_fluid(surplus, chunk, values) for chunk in progress.steps(chunks)]
         )
 
     def _by_fluid(self, surplus: Floats, discounts: Numbers, values: Floats) -> Estimate:
@@ -189,29 +198,35 @@ class PhaseSolver(Solver):
         before = np.searchsorted(checked, np.arange(count), side="right") - 1
         return result.widened(np.maximum(drift[before], drift[np.searchsorted(checked, np.arange(count))]))
 
-    def _by_ladder(self, surplus: Floats, discount: complex, values: Floats) -> Estimate:
-        descents = self._ladders.get(discount)
+    def _by_ladder(self, surplus: Floats, discounts: Numbers, values: Floats) -> Estimate:
+        system, key = self.system, discounts.tobytes()
+        descents = self._ladders.get(key)
         if descents is None:
+            if len(system.diffusive):
+                system = LevelSystem.of(
+                    system.chain, system.flow, float(abs(discounts).max()), shared_rate=True
+                )
+            equation = LadderEquation(system, discounts)
+            # An inversion in time magnifies the error.
+            tolerance = 1e-14 if np.iscomplexobj(discounts) else min(self.accuracy, 1e-8) * 1e-3
             with progress.part(0, 0.8):
-                equation = LadderEquation(self.system, discount)
-                # An inversion in time magnifies the error.
-                tolerance = 1e-14 if isinstance(discount, complex) else min(self.accuracy, 1e-8) * 1e-3
-                ladders = equation.solve(tolerance, self._guess if isinstance(discount, complex) else None)
-            self._guess = ladders[0].pair if isinstance(discount, complex) else None
-            descents = [LadderDescent(equation, ladder) for ladder in ladders]
-            self._keep(2 * descents[0].nbytes, lambda: self._ladders.update({discount: descents}))
+                descents = [LadderDescent(equation, ladder) for ladder in solve_ladder(equation, tolerance)]
+            self._keep(2 * descents[0].nbytes, lambda: self._ladders.update({key: descents}))
         with progress.part(0.8, 1):
             result = _mean(
                 np.array([descent.phases(surplus) for descent in progress.steps(descents)]), values
             )
-        depth = surplus[:, None] / self.system.speed[self.system.up].min()
-        return result.widened(16 * EPSILON * (depth + 8) * abs(result.value))
+        return result.widened(2 * EPSILON * surplus[:, None] * descents[0].pace * abs(result.value))
 
     def _keep(self, size: int, store: Callable[[], None]) -> None:
         """Solutions serve every surplus, so they are kept for the next while memory allows."""
         if not self._bytes_kept or self._bytes_kept + size < _BYTES_KEPT:
             self._bytes_kept += size
             store()
+
+
+def _chunks(discounts: Numbers, width: int) -> list[Numbers]:
+    return np.array_split(discounts, math.ceil(len(discounts) / max(width, 1)))
 
 
 def _thrice(fluid: Fluid, discount: float) -> Descent:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from lundberg.arrays import Floats, Numbers
 from lundberg.chain.sizes import Size
@@ -36,13 +37,22 @@ def remainder(system: LevelSystem, z: Numbers, order: int, share: float) -> Numb
         return jets
     jets[:, :, instants] = 0
     legs = [(size_jet(size, z, order), matrix[instants]) for size, matrix in system.payments.items()]
-    for k in range(len(z)):
-        step = sum((jet[0, k] * matrix for jet, matrix in legs), system.moves[instants])
+    # Dense systems take many z at once, and sparse ones one at a time.
+    width = 0 if sparse.issparse(system.moves) else 1 + 1_000_000 // len(system) ** 2
+    for first in range(0, len(z), width or 1):
+        k: Any = slice(first, first + width) if width else first
+        terms = [
+            [(jet[q, k][:, None, None] if width else jet[q, k]) * m for jet, m in legs]
+            for q in range(order + 1)
+        ]
+        step: Any = sum(terms[0], system.moves[instants])
         for p in range(order + 1):
-            known = step @ jets[p, k]
+            known = step @ jets[p, k, :, None]
             for q in range(1, p + 1):
-                known = known + math.comb(p, q) * sum(jet[q, k] * (m @ jets[p - q, k]) for jet, m in legs)
-            jets[p, k, instants] = solve(-step[:, instants], known)
+                known = known + math.comb(p, q) * sum(term @ jets[p - q, k, :, None] for term in terms[q])
+            jets[p][k, instants] = solve(-(step[..., instants] if width else step[:, instants]), known)[
+                ..., 0
+            ]
     return jets
 
 

@@ -70,9 +70,7 @@ def exit_moments(
         top = band.at_top(band.slab(barrier), target, bottom)
         return np.stack([band.between(u, barrier, top, bottom)[::-1].T for u in surplus.tolist()], axis=-1)
 
-    result = _replicated(copies, discount, barrier, compute)
-    # A value that is 0 by the boundary condition comes out as a rounded difference.
-    return result.widened(16 * EPSILON * abs(result.value).sum(axis=0) * (surplus == barrier)) * units
+    return _replicated(copies, discount, barrier, compute) * units
 
 
 def recovery(fluid: Fluid, depth: float) -> Estimate:

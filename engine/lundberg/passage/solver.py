@@ -15,11 +15,12 @@ from lundberg.arrays import Floats, Numbers
 from lundberg.errors import NoExactMethod
 from lundberg.numerics.estimate import Estimate
 from lundberg.numerics.inversion import Goal, Line, invert, invert_twice
+from lundberg.numerics.matrices import dense
 from lundberg.passage import forcing as penalties
 from lundberg.passage import two_sided
 from lundberg.passage.exponent import decay
 from lundberg.passage.forcing import Forcing, PenaltyTerms
-from lundberg.passage.spectrum import Boundary, Spectrum
+from lundberg.passage.spectrum import Boundary, Spectrum, with_still
 from lundberg.passage.system import LevelSystem
 from lundberg.passage.time_moments import moment_forcings
 
@@ -47,7 +48,7 @@ class Solver:
             here, mirror = both[:, : len(s)], both[:, len(s) :]
             mirror = Estimate(mirror.value.conj(), mirror.error)
             stacked = Estimate.stack([(here + mirror) * 0.5, (here - mirror) * -0.5j], axis=-1)
-            return Estimate(stacked.value.swapaxes(0, 1), stacked.error.swapaxes(0, 1))
+            return stacked.swapaxes(0, 1)
 
         columns = []
         for u in surplus:
@@ -73,6 +74,45 @@ class Solver:
                 for u in progress.steps(surplus.tolist())
             ]
         )
+
+    def rate_at_start(self, surplus: Floats) -> Estimate:
+        """The density of the time of ruin at 0: the rate of events that pay more than the surplus."""
+        system, rates = self.system, np.zeros(len(self.system))
+        timed = system.ticks > 0
+        rates[timed] = system.start[system.origin[timed]] / system.ticks[timed]
+        return self._first_event(surplus, rates)
+
+    def _first_event(self, surplus: Floats, rates: Floats) -> Estimate:
+        """The chance that a step begins an event which pays more than the surplus, weighted by node."""
+        system = self.system
+        if not len(system.instants):
+            values = [
+                sum(
+                    rates @ p * size.measure(reach=2 * u).cut(u)[1].moment(0)
+                    for size, p in system.paying.items()
+                )
+                for u in surplus.tolist()
+            ]
+            return Estimate.of(values, 1e-13 * np.abs(values) + 1e-19 * abs(rates).sum())
+        if any(size.has_atoms for size in system.payments):
+            raise NoExactMethod(
+                "the density of ruin at time 0 with several payments at once, of sizes with atoms"
+            )
+
+        def transform(s: Numbers) -> Estimate:
+            return Estimate.rounded(penalties.any_event(system, s) @ rates, 16)
+
+        def at(u: float) -> Estimate:
+            if not u:
+                paying = self._any_ruin.at_zero
+                first = with_still(dense(system.moves), system.instants, 0 * paying, paying)
+                return Estimate.rounded(rates @ (paying + system.moves @ first)[:, 0], 64)
+            line = Line(u, decay=30, spacing=3)
+            return invert(transform, line, self._goal, self._most_terms).widened(
+                line.aliasing * abs(rates).sum()
+            )
+
+        return Estimate.stack([at(u) for u in surplus.tolist()])
 
     def gerber_shiu(self, surplus: Floats, discount: float, penalty: PenaltyTerms, share: float) -> Estimate:
         return self._penalised(surplus, penalties.gerber_shiu(self.system, penalty, share), discount)
@@ -100,17 +140,27 @@ class Solver:
     def surplus_before_cdf(self, surplus: Floats, amount: float) -> Estimate:
         """P(ruin, the surplus just before it ≤ amount)."""
         system = self.system
+        # A surplus that rests can be ruined from just where it began. That part jumps at the amount,
+        # so it is kept out of the inversion.
+        direct, still = np.zeros(len(system)), system.still
         if system.rests:
-            raise NoExactMethod("the surplus before ruin, with these claim sizes and no steady premium")
-        if not amount:
-            return self.creeping(surplus, np.ones(len(system)))
-        if not len(system.instants):
-            return self._penalised(surplus, penalties.surplus_before_at_most(system, amount))
+            direct[still] = np.linalg.solve(-dense(system.moves)[np.ix_(still, still)].T, system.start[still])
+            direct[system.instants] = 0
 
-        def solved(z: Numbers) -> tuple[Boundary, Forcing]:
-            return self._by_column("surplus", z, lambda at: penalties.surplus_before_transform(system, at))
+        def inverted(fineness: int) -> Estimate:
+            forcing = penalties.surplus_before_at_most(system, amount, fineness)
+            return self._in_surplus(
+                surplus, self._spectrum.boundary(NO_DISCOUNT, forcing), forcing, less=direct
+            )[0, :, 0]
 
-        return self._in_amount(surplus, amount, 1, solved, most_nodes=self._most_terms * 3)
+        value = inverted(2) if amount else self.creeping(surplus, np.ones(len(system)))
+        if amount and len(system.instants):
+            value = value.widened(3 * abs(inverted(1).value - value.value))
+        if system.rests:
+            value += self._first_event(surplus, direct) * (
+                (surplus <= amount) & ((surplus > 0) | (not amount))
+            )
+        return value
 
     def max_severity_cdf(self, surplus: Floats, amounts: Floats) -> Estimate:
         """P(ruin, and the surplus is back at 0 before it is below −amount), for amounts > 0:
@@ -217,15 +267,22 @@ class Solver:
         ]
 
     def _in_surplus(
-        self, surplus: Floats, boundary: Boundary, forcing: Forcing, variant: float = 1.0
+        self,
+        surplus: Floats,
+        boundary: Boundary,
+        forcing: Forcing,
+        variant: float = 1.0,
+        less: Floats | None = None,
     ) -> Estimate:
-        """[discount, surplus, column]."""
+        """[discount, surplus, column]. Above a surplus of 0, `less` times the forcing is left out."""
         tilt = self._tilt(float(boundary.discounts.min())) if surplus.any() else 0.0
         scale = abs(boundary.values.value).max(axis=1)
 
         def transform(s: Numbers) -> Estimate:
-            values = self._spectrum.transform(s, boundary, forcing)
-            return Estimate(values.value.swapaxes(0, 1), values.error.swapaxes(0, 1))
+            values = self._spectrum.transform(s, boundary, forcing).swapaxes(0, 1)
+            if less is not None and less.any():
+                values -= (less @ forcing.transform(s, penalties.tails_at(self.system, s)))[:, None]
+            return values
 
         values = []
         for u in progress.steps(surplus.tolist()):
@@ -246,14 +303,11 @@ class Solver:
         amount: float,
         integrations: int,
         solved: Callable[[Numbers], tuple[Boundary, Forcing]],
-        most_nodes: int | None = None,
     ) -> Estimate:
         line = Line(amount, decay=25.7, spacing=2)
         ruin = self.discounted(surplus, NO_DISCOUNT).value[0] * amount ** (integrations - 1)
         values = [
-            self._in_two(
-                u, self._tilt(0.0), line, integrations, _fixed(self.accuracy / 20 * scale), solved, most_nodes
-            )
+            self._in_two(u, self._tilt(0.0), line, integrations, _fixed(self.accuracy / 20 * scale), solved)
             for u, scale in progress.steps(list(zip(surplus.tolist(), abs(ruin).tolist(), strict=True)))
         ]
         return Estimate.stack(values).widened(5 * line.aliasing * abs(ruin))
@@ -266,7 +320,6 @@ class Solver:
         integrations: int,
         goal: Goal,
         solved: Callable[[Numbers], tuple[Boundary, Forcing]],
-        most_nodes: int | None = None,
     ) -> Estimate:
         """Invert in the surplus, and in what `solved` takes as its discount rates or as its columns."""
 
@@ -288,7 +341,7 @@ class Solver:
         if abs(inner.abscissa - outer.abscissa) < 0.05 * outer.abscissa:
             # Equal nodes in the two variables would make a divided difference 0/0.
             inner = replace(inner, decay=31)
-        value = invert_twice(transform, outer, inner, goal, most_nodes or 100 * self._most_terms)
+        value = invert_twice(transform, outer, inner, goal, 100 * self._most_terms)
         first = abs(
             transform(outer.nodes(0), inner.nodes(0)).value[0, 0]
             * outer.weights(32)[0]

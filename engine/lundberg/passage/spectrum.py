@@ -14,7 +14,7 @@ import numpy as np
 from lundberg import progress
 from lundberg.arrays import EPSILON, Integers, Numbers
 from lundberg.errors import NoExactMethod
-from lundberg.numerics.contour import Integrand, enclose
+from lundberg.numerics.contour import Box, Integrand, enclose
 from lundberg.numerics.estimate import Estimate
 from lundberg.numerics.matrices import dense
 from lundberg.passage.forcing import Forcing, Tails, tails_at
@@ -173,12 +173,27 @@ def roots_at_zero(system: LevelSystem, discounts: Numbers) -> list[Mode]:
     )
 
 
-def root_radius(system: LevelSystem, discount: float) -> float:
-    """By Gershgorin's theorem no root in the right half-plane is further out."""
-    spread = abs(system.moves) @ np.ones(len(system)) + sum(
-        abs(m) @ np.ones(len(system)) for m in system.payments.values()
+def root_box(system: LevelSystem, discounts: Numbers, left: float, variant: float) -> Box:
+    """A box with room to spare round Gershgorin's discs, which hold the roots in the right half-plane."""
+    up, ones = system.up, np.ones(len(system))
+    own, tick = system.moves.diagonal(), system.clock.diagonal()
+    others = sum(
+        (abs(matrix) @ ones for matrix in system.payments.values()), abs(system.moves) @ ones - abs(own)
     )
-    return float(((spread + discount * system.ticks)[system.up] / system.speed[system.up]).max())
+    centres = ((discounts[:, None] * tick - own) / system.speed.clip(1e-300))[:, up]
+    radii = ((others + abs(discounts[:, None]) * (system.ticks - tick)) / system.speed.clip(1e-300))[:, up]
+    radii = variant * (1.3 * radii + 0.5 * centres.real + abs(left))
+    return Box(
+        left,
+        *(
+            float(edge)
+            for edge in (
+                (centres.real + radii).max(),
+                (centres.imag - radii).min(),
+                (centres.imag + radii).max(),
+            )
+        ),
+    )
 
 
 def contour_budget(nodes: int, members: int) -> int:
@@ -203,14 +218,12 @@ def enclose_roots(
             float(mode.occupancy @ system.ticks) / (mode.turnover or np.inf) for mode in system.modes
         )
         left = min(4 * left, 0.4 * discounts.real.min() * slowest) or left
-    radius = 1.3 * variant * root_radius(system, float(abs(discounts).max()))
     wanted = len(system.up) - len(roots_at_zero(system, discounts))
     for _ in range(12):
         sums = enclose(
             integrand,
             len(discounts),
-            left / variant,
-            radius,
+            root_box(system, discounts, left / variant, variant),
             real=real,
             entries=size * (size + columns),
             budget=contour_budget(size, len(discounts)),

@@ -21,9 +21,6 @@ from lundberg.chain.sizes import Size
 from lundberg.numerics.markov import limiting_modes
 from lundberg.numerics.matrices import Entry, Matrix, assemble
 
-# From this many nodes on, diffusive states share one total rate, which large solves rely on.
-_SHARED_RATE_FROM = 60
-
 
 @dataclass(frozen=True)
 class Mode:
@@ -131,8 +128,11 @@ class LevelSystem:
         return min((size.tail_index for size in self.payments), default=math.inf)
 
     @classmethod
-    def of(cls, chain: Chain, flow: Flow, pace: float = 0.0) -> "LevelSystem":
-        """`pace` is the size of the discount rates to come, which Brownian nodes should keep up with."""
+    def of(cls, chain: Chain, flow: Flow, pace: float = 0.0, *, shared_rate: bool = False) -> "LevelSystem":
+        """`pace` is the size of the discount rates to come, which Brownian nodes should keep up with.
+
+        With `shared_rate` all diffusive states step as often as the busiest, so that their falls are alike.
+        """
         moves = list(chain.moves)
         speed = np.where(chain.timed, flow.drift[chain.regime], 0.0).tolist()
         origin = list(range(len(chain)))
@@ -160,7 +160,7 @@ class LevelSystem:
         own: list[Entry] = []
         for node in timed:
             if variance := float(flow.volatility[chain.regime[node]]) ** 2:
-                rate = pace + (busiest if len(chain) >= _SHARED_RATE_FROM else total[node])
+                rate = pace + (busiest if shared_rate else total[node])
                 fall = _mean_fall(speed[node], variance, rate)
                 row[node], total[node], speed[node] = len(origin), rate, -fall
                 own += [(node, node, -1.0), (node, row[node], 1.0), (row[node], row[node], -1.0)]

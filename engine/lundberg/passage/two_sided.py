@@ -8,6 +8,7 @@ so a far barrier loses nothing.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
@@ -24,12 +25,14 @@ from lundberg.numerics.transforms import laplace, tail_transform
 from lundberg.passage.exponent import perron
 from lundberg.passage.forcing import capped, measure_for
 from lundberg.passage.remainder import remainder
-from lundberg.passage.spectrum import contour_budget, enclose_roots, root_radius, roots_at_zero, with_still
+from lundberg.passage.spectrum import contour_budget, enclose_roots, root_box, roots_at_zero, with_still
 from lundberg.passage.system import LevelSystem
 
 # Two runs on different contours and lines, whose difference shows what rounding did.
 _VARIANTS = (1.0, 1.13)
 _SAFETY = 10
+# Where the contour might cross the real axis, in units of one over the barrier.
+_CROSSINGS = np.array([-2, -1, -1 / 2, -1 / 4, -1 / 8, -1 / 16, 0, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1, 2])
 
 
 def surplus_line(surplus: float, tilt: float, decay: float) -> Line:
@@ -116,7 +119,7 @@ def recovery(
         return matrices, np.broadcast_to(unit * system.speed[up], (len(s), *unit.shape))
 
     equations = _Equations(system.speed, at, with_still(moves, system.still, unit, 0 * unit))
-    radius, tops = root_radius(system, 0.0), np.eye(len(system))[system.top[up]]
+    radius, tops = root_box(system, undiscounted, 0.0, 1.0).right, np.eye(len(system))[system.top[up]]
     runs = []
     for variant in progress.steps(_VARIANTS):
         sums = np.zeros((len(system), 2 * len(up)))
@@ -218,14 +221,17 @@ class _CostEquations:
             with_still(moves, np.flatnonzero(speed == 0), np.column_stack([unit, -creeping]), forced),
         )
 
+    @cached_property
+    def _on_real_axis(self) -> Numbers:
+        size = len(self.system)
+        return self.equations(0.0).at(_CROSSINGS / self.barrier)[0][:, -size:, -size:]
+
     def crossing(self, discount: float) -> float | None:
         """A point of the real axis with room on both sides between the roots, if there is one."""
-        points = np.array([-2, -1, -0.5, 0, 0.5, 1, 2]) / self.barrier
-        size = len(self.system)
-        between = [
-            perron(self.system, m[-size:, -size:])[0] < 1e-13 for m in self.equations(discount).at(points)[0]
-        ]
-        return next((points[k] for k in (3, 1, 5, 2, 4) if all(between[k - 1 : k + 2])), None)
+        clock = discount * dense(self.system.clock)
+        between = [perron(self.system, matrix - clock)[0] < 1e-13 for matrix in self._on_real_axis]
+        roomy = [_CROSSINGS[k] for k in range(1, len(between) - 1) if all(between[k - 1 : k + 2])]
+        return (roomy[0] + roomy[-1]) / 2 / self.barrier if roomy else None
 
 
 def exit_moments(
@@ -241,7 +247,7 @@ def exit_moments(
     """E[e^(−discount·τ) · cost^k; side]: [barrier or ruin, k, surplus]."""
     costs = _CostEquations(system, barrier, cost_discount, order)
     units = costs.unit ** np.arange(order + 1.0)[:, None]
-    goal = accuracy / 20 / max(units.max(), 1.0)
+    goal = max(accuracy / 20 / max(units.max(), 1.0), 1e-13)
 
     def at(rate: float) -> Estimate:
         left = costs.crossing(rate)
@@ -256,14 +262,14 @@ def exit_moments(
         return at(discount) * units
     # With next to no drift two roots almost meet. The answer is analytic in the discount rate, though,
     # so it is extrapolated from rates that part them.
-    least = 1e-16 / system.ticks.max()
+    least = 1e-14 / system.ticks.max()
     while costs.crossing(discount + least) is None:
         least *= 2
-    extras = least * (4.5 - 3.5 * np.cos(np.linspace(0, np.pi, 10)))
+    extras = least * (4.5 - 3.5 * np.cos(np.linspace(0, np.pi, 6)))
     values = Estimate.stack([at(discount + extra) for extra in progress.steps(extras.tolist())])
-    all_nodes, fewer = (BarycentricInterpolator(extras[:n] / least, np.eye(n))(0.0) for n in (10, 8))
+    all_nodes, fewer = (BarycentricInterpolator(extras[:n] / least, np.eye(n))(0.0) for n in (6, 5))
     value = np.tensordot(all_nodes, values.value, 1)
-    truncation = abs(value - np.tensordot(fewer, values.value[:8], 1))
+    truncation = abs(value - np.tensordot(fewer, values.value[:5], 1))
     return Estimate(value, truncation + np.tensordot(abs(all_nodes), values.error, 1)) * units
 
 
@@ -281,11 +287,10 @@ def _exit(
     size, up = len(equations.speed), equations.up
     sums, radius = np.zeros((size, 1)), 1.0
     if len(up):
-        radius = 1.3 * variant * root_radius(system, discount + order * costs.cost_discount) + 4 / barrier
-        left += (variant - 1) / barrier
-        budget = contour_budget(size, 1)
+        box = root_box(system, discount + costs.cost_discount * np.array([0, order]), left * variant, variant)
+        radius, budget = box.right, contour_budget(size, 1)
         sums = enclose(
-            equations.integrand(radius), 1, left, radius, real=True, entries=3 * size**2, budget=budget
+            equations.integrand(radius), 1, box, real=True, entries=3 * size**2, budget=budget
         ).value[0]
     split = _Split(equations, sums, radius, lambda _: goal, most_terms)
     top = np.add.outer(len(system) * np.arange(order + 1), system.top).ravel()[up]

@@ -25,15 +25,13 @@ def barrier(request: BarrierRequest) -> Result:
         exits = Estimate.of(np.zeros((2, len(surplus), len(request.barrier), highest + 1)))
         exits.value[0, :, :, 0] = 1
         for k, level in progress.steps(list(enumerate(request.barrier))):
-            inside = np.flatnonzero(surplus <= level)
+            inside = np.flatnonzero(surplus <= level if _can_stay(solver) else surplus < level)
             if len(inside):
                 found = solver.exit(
                     surplus[inside], level, request.discount_rate, request.cost_discount_rate, highest
                 )
-                exits[:, inside, k] = Estimate(found.value.swapaxes(1, 2), found.error.swapaxes(1, 2))
-            waits = (surplus < level) & ~ruined_at_once(solver.system, surplus) | (
-                surplus == level
-            ) & _can_stay(solver)
+                exits[:, inside, k] = found.swapaxes(1, 2)
+            waits = inside[~ruined_at_once(solver.system, surplus[inside])]
             exits.value[1, waits, k, math.ceil(min(solver.system.tail_index, highest + 1)) :] = math.inf
         series = []
         for measure in request.wanted:

@@ -36,7 +36,7 @@ def _certain_by(
 
 def _probability_by(solver: Solver, surplus: Floats, horizon: float) -> Estimate:
     accuracy = solver.accuracy
-    quick = isinstance(solver, PhaseSolver) and solver.is_small
+    quick = isinstance(solver, PhaseSolver) and solver.is_quick
     decay = min(max(23.0, 5 - math.log(accuracy)), 40.0)
     # ψ(u, t) ≤ e^(δt) · E[e^(−δT)] for every δ. This one bounds all of the aliases at once.
     with progress.part(0, 0.05):
@@ -99,10 +99,7 @@ def density_at(solver: Solver, surplus: Floats, horizon: float, ruin: Floats) ->
     """The density of the time of ruin, accurate in proportion to the probabilities `ruin` of it ever."""
     fastest = solver.system.fastest_rate
     if not horizon:
-        # δ · E[e^(−δT)] tends to the density at 0, with an error in proportion to 1 / δ.
-        rates = fastest * np.array([4e9, 1e9])
-        near, far = (solver.discounted(surplus, rate[None])[0] * rate for rate in rates)
-        return near.widened(abs(near.value - far.value) + far.error)
+        return solver.rate_at_start(surplus)
     line = Line(horizon, decay=36, spacing=3)
     values = Estimate.of(np.zeros(len(surplus)))
     batches = (
