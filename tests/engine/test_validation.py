@@ -75,4 +75,5 @@ def test_a_fault_in_the_question(changes, fault):
 
 
 def test_several_faults_are_listed_but_not_thousands():
-    assert [pointer for pointer, _ in faults(surplus=[-1] * 5000)] == [f"/surplus/{i}" for i in range(20)]
+    unknown = {f"field{index}": 1 for index in range(5000)}
+    assert [pointer for pointer, _ in faults(**unknown)] == [f"/field{index}" for index in range(20)]

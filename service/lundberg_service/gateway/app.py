@@ -44,7 +44,7 @@ def create_app(settings: ServeSettings, is_closing: Callable[[], bool] = lambda:
         exception_handlers={HTTPException: refuse},
         redoc_url=None,
         # Without a validator's URL the page asks nothing of any other host.
-        swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
+        swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": -1},
     )
     app.add_middleware(Envelope, metrics=metrics)
     app.openapi = cache(lambda: openapi.document(app))  # type: ignore[method-assign]

@@ -33,8 +33,3 @@ def test_a_refusal_found_by_the_worker_is_the_422_and_the_error_of_the_job(servi
 def test_a_bad_option_is_refused_by_name(service, query):
     response = service.post(None, f"fit?{query}", content=samples.claims_file())
     assert response.json()["errors"][0]["pointer"] == "/" + query.partition("=")[0]
-
-
-def test_the_documented_example_is_fitted(service):
-    body = service.http.get("/openapi.json").json()["paths"]["/v1/fit"]["post"]["requestBody"]
-    assert service.post(None, "fit", content=body["content"]["text/csv"]["example"]).json()["claims"] == 36

@@ -1,3 +1,4 @@
+import json
 import re
 
 import pytest
@@ -78,3 +79,13 @@ def test_a_job_whose_id_was_never_told_is_not_kept(service):
 def test_an_unknown_job_is_a_404_problem(service, method, suffix):
     response = service.http.request(method, f"/v1/jobs/{'0' * 32}{suffix}")
     assert (response.status_code, response.json()["type"]) == (404, "urn:lundberg:no-such-job")
+
+
+def test_a_large_request_and_a_large_result_pass_through_the_store_whole(service):
+    surplus = [index / 2**13 for index in range(60_000)]
+    body = json.dumps(samples.trivial(surplus=surplus)).replace(",", "," + " " * 80)
+    job_id = service.post(None, prefer="respond-async", content=body).json()["id"]
+    result = service.job(job_id, wait=60)["result"]
+    assert [row["surplus"] for row in result["rows"]] == surplus
+    assert samples.is_right(result | {"rows": result["rows"][-1:]})
+    assert not service.redis.keys("lundberg:parts:*") + service.redis.keys("lundberg:upload:*")

@@ -3,11 +3,8 @@
 import json
 from pathlib import Path
 
-from lundberg.computations import COMPUTATIONS
-from lundberg.validation import parse_request
-from lundberg_service.gateway.schemas import Job
+from lundberg_service.gateway.schemas import Answer, Job
 from lundberg_workers.store.connection import FORMAT
-from lundberg_workers.work import Work
 from tests.service import samples
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -41,11 +38,12 @@ def test_a_queued_job_of_format_1_is_computed_without_its_ticket_and_not_cached(
 
 def test_a_cached_result_of_format_1_is_served_under_the_same_model_hash(service):
     stored = json.loads((FIXTURES / "cached-result-1.json").read_text())
-    computation = COMPUTATIONS["ruin/probability"]
-    request = parse_request(computation.request_type, stored["request"])
-    service.redis.set(f"lundberg:cache:{Work.computing(computation, request, b'').key}", stored["value"])
-    assert service.post(stored["request"]).json() == json.loads(stored["value"]) | {"cached": True}
-    assert json.loads(stored["value"])["model_hash"] == request.model.sha256
+    today = service.post(stored["request"], headers={"X-Request-ID": "restored"}).json()
+    [entry] = service.logged("computing", request_id="restored")
+    service.redis.set(f"lundberg:cache:{entry['key']}", stored["value"])
+    served = service.post(stored["request"]).json()
+    assert served == json.loads(stored["value"]) | {"cached": True}
+    assert Answer.model_validate(served).model_hash == today["model_hash"]
 
 
 def test_a_job_of_a_later_format_is_not_guessed_at(service):

@@ -2,18 +2,21 @@
 
 import asyncio
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from redis.asyncio import Redis
 
 from lundberg_workers.problems import Problem
-from lundberg_workers.store.connection import FORMAT, PATIENCE_SECONDS, PREFIX, pairs, script
+from lundberg_workers.store.connection import FORMAT, PATIENCE_SECONDS, PREFIX, UNAVAILABLE, pairs, script
 from lundberg_workers.store.records import SILENCE_MILLISECONDS, Census, JobRecord
 from lundberg_workers.work import BATCH, ENGINE_VERSION, Lane, Work
 
 # A computation is due after its estimated cost, so that cheap ones go first, but none is put off for longer.
 _LONGEST_DELAY_SECONDS = 60
+# Redis serves nobody else while it stores one command, so a large request goes in pieces of this size.
+_PART_BYTES = 2**21
 
 
 class QueueFull(Exception):
@@ -58,32 +61,58 @@ class Jobs:
         self._redis = redis
         self._terms = ENGINE_VERSION, keep_seconds, most_waiting
         self._scripts = {
-            name: redis.register_script(script(name, when_full=name != "submit"))
-            for name in ("submit", "read", "cancel", "census", "throttle")
+            name: redis.register_script(script(name, when_full=name not in ("upload", "submit")))
+            for name in ("upload", "submit", "read", "cancel", "census", "throttle")
         }
 
     async def submit(self, job: Submission) -> Receipt:
         """Store the job whole, or raise."""
-        arguments: list[Any] = [job.job_id, job.path, job.owner, job.request_id, *self._terms]
-        delay = 0.0
-        for item in job.items:
-            if isinstance(item, Refused):
-                arguments += ["", item.path, item.problem.model_dump_json(), "", "", 0]
-                continue
-            # A batch is long as a whole, and its items fall due one by one, so that other jobs get between.
-            delay += min(_LONGEST_DELAY_SECONDS, item.cost)
-            lane = Lane.LONG if job.path == BATCH else item.lane
-            arguments += [item.key, item.path, item.payload, item.options, lane.value, round(1000 * delay)]
-        verdict, cached, *lanes = await self._run("submit", *arguments)
+        uploads: list[str] = []
+        try:
+            verdict, cached, *lanes = await self._run("submit", *await self._arguments(job, uploads))
+        finally:
+            # Those that became a computation's have been renamed, and those missed here expire.
+            if uploads:
+                with suppress(*UNAVAILABLE):
+                    await self._redis.unlink(*uploads)
         if verdict != b"accepted":
             raise QueueFull if verdict == b"queue full" else StoreFull
         return Receipt(cached, [Lane(lane.decode()) for lane in lanes])
+
+    async def _arguments(self, job: Submission, uploads: list[str]) -> list[Any]:
+        arguments: list[Any] = [job.job_id, job.path, job.owner, job.request_id, *self._terms]
+        delay, room = 0.0, _PART_BYTES
+        for index, item in enumerate(job.items):
+            if isinstance(item, Refused):
+                arguments += ["", item.path, item.problem.model_dump_json(), "", "", 0, 0]
+                continue
+            payload, parts = item.payload, 0
+            if len(payload) > room:
+                uploads.append(f"{PREFIX}upload:{job.job_id}:{index}")
+                payload, parts = b"", await self._upload(uploads[-1], payload)
+            room -= len(payload)
+            # A batch is long as a whole, and its items fall due one by one, so that other jobs get between.
+            delay += min(_LONGEST_DELAY_SECONDS, item.cost)
+            lane = Lane.LONG if job.path == BATCH else item.lane
+            arguments += [item.key, item.path, payload, item.options, lane.value, round(1000 * delay), parts]
+        return arguments
+
+    async def _upload(self, name: str, payload: bytes) -> int:
+        starts = range(0, len(payload), _PART_BYTES)
+        for number, start in enumerate(starts):
+            await self._run("upload", name, number, payload[start : start + _PART_BYTES])
+        return len(starts)
 
     async def read(self, job_id: str, owner: str) -> JobRecord | None:
         """None if there is no such job, or it is someone else's."""
         fields = pairs(await self._run("read", job_id, owner))
         if fields and int(fields["format"]) > FORMAT:
             raise UnknownFormat(int(fields["format"]))
+        if "large" in fields:
+            entries: Any = self._redis.hscan_iter(f"{PREFIX}job:{job_id}", count=10)
+            fields = {name.decode(): value async for name, value in entries}
+            if not await self._redis.exists(f"{PREFIX}job:{job_id}"):
+                return None  # It expired while it was being read.
         return JobRecord.parse(job_id, fields) if fields else None
 
     async def cancel(self, job_id: str, owner: str) -> None:

@@ -61,8 +61,16 @@ class Leases:
             return None
         payload = fields.pop("payload", b"")
         text = {name: value.decode() for name, value in fields.items()}
+        hold = Hold(worker, pid, text["key"], text["token"], text.get("request_id", ""))
+        if parts := int(text.get("parts", 0)):
+            pieces: list[Any] = [self._redis.hget(f"{PREFIX}parts:{hold.key}", str(n)) for n in range(parts)]
+            if None in pieces:
+                # Cancelled since the claim, unless Redis has lost data.
+                self.settle(hold, "lost")
+                return None
+            payload = b"".join(pieces)
         return Assignment(
-            hold=Hold(worker, pid, text["key"], text["token"], text.get("request_id", "")),
+            hold=hold,
             format=int(text.get("format", 0)),
             path=text.get("path", ""),
             payload=payload,

@@ -12,11 +12,7 @@ from lundberg_workers.work import FIT, Work
 
 router = APIRouter()
 
-_EXAMPLE = "occurred,amount\n" + "".join(
-    f"2024-{month:02}-{day:02},{round(400 * 1.17 ** ((7 * month + day) % 19))}\n"
-    for month in range(1, 13)
-    for day in (4, 13, 25)
-)
+# Generators of clients know no other type for a file, and the route takes any.
 _FILE = {"schema": {"type": "string", "format": "binary"}}
 
 
@@ -38,13 +34,13 @@ def _parameters() -> list[describing.Json]:
     summary="Fit a model to a claims file",
     tags=["fitting"],
     openapi_extra=describing.submission(
-        {"text/csv": {"schema": {"type": "string"}, "example": _EXAMPLE}, "application/octet-stream": _FILE},
+        {"application/octet-stream": _FILE},
         FitAnswer,
         *_parameters(),
     ),
 )
 async def fit_claims(request: Request) -> Response:
-    """The body is the file itself, CSV or xlsx. Its kind is read from its content."""
+    """The body is the file itself, CSV or xlsx, with any Content-Type."""
     call = await Call.admit(request, FitOptions.model_fields)
     options = parse_request(FitOptions, call.wishes.parameters).model_dump_json(exclude_defaults=True)
     return await through_workers(call, FIT, [await call.threads.run(Work.fitting, call.body, options)])

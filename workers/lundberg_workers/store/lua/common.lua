@@ -2,6 +2,7 @@
 --
 --   job:ID          hash  one caller's job; its items (one, or a batch's) are path:N, key:N, result:N, error:N
 --   work:KEY        hash  one computation, shared by every job that wants it; gone once it has ended
+--   parts:KEY       hash  its request in numbered pieces, where that is too large for a script
 --   watchers:KEY    set   the items that want it, as "ID N"
 --   waiting:LANE    zset  computations that no worker holds, by when they are due
 --   leases          zset  computations that a worker holds, by when the lease runs out
@@ -31,6 +32,7 @@ end
 local function end_item(id, index, field, body)
   local job = named('job', id)
   redis.call('HSET', job, field .. ':' .. index, body)
+  redis.call('HINCRBY', job, 'bytes', #body)
   redis.call('HDEL', job, 'key:' .. index)
   if redis.call('HINCRBY', job, 'remaining', -1) == 0 then
     local failed = field == 'error' and redis.call('HGET', job, 'path') ~= 'batch'
@@ -46,7 +48,7 @@ local function each_watcher(key, visit)
 end
 
 local function drop_work(key)
-  redis.call('UNLINK', named('work', key), named('watchers', key))
+  redis.call('UNLINK', named('work', key), named('parts', key), named('watchers', key))
   for _, set in ipairs({named('leases'), named('waiting', 'short'), named('waiting', 'long')}) do
     redis.call('ZREM', set, key)
   end

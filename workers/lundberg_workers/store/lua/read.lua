@@ -4,7 +4,11 @@ local job = named('job', id)
 if redis.call('HGET', job, 'owner') ~= owner then return {} end
 local format, status, size, remaining = unpack(redis.call('HMGET', job, 'format', 'status', 'size', 'remaining'))
 if tonumber(format) > FORMAT then return {'format', format} end
-if status ~= 'queued' then return redis.call('HGETALL', job) end
+if status ~= 'queued' then
+  -- Nothing else runs while a script does, so large results are left to be read piece by piece.
+  if tonumber(redis.call('HGET', job, 'bytes') or 0) > 2 ^ 22 then return {'format', format, 'large', 1} end
+  return redis.call('HGETALL', job)
+end
 
 local done = size - remaining
 if done > 0 and redis.call('HEXISTS', job, 'started_at') == 1 then status = 'running' end

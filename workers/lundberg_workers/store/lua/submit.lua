@@ -4,11 +4,13 @@ local id, path, owner, request_id, engine, keep_seconds, most_waiting = unpack(A
 local job = named('job', id)
 if redis.call('EXISTS', job) == 1 then return {'accepted', 0} end
 
--- An item with no key was refused, and its payload is the problem.
+-- An item with no key was refused, and its payload is the problem. One with parts was uploaded before.
 local items, fresh, fresh_count, bytes = {}, {}, 0, 0
-for at = 8, #ARGV, 6 do
+for at = 8, #ARGV, 7 do
   local item = {}
-  item.key, item.path, item.payload, item.options, item.lane, item.delay = unpack(ARGV, at, at + 5)
+  item.key, item.path, item.payload, item.options, item.lane, item.delay, item.parts = unpack(ARGV, at, at + 6)
+  item.upload = named('upload', id .. ':' .. #items)
+  if redis.call('HLEN', item.upload) ~= tonumber(item.parts) then return redis.error_reply('ERR upload lost') end
   items[#items + 1] = item
   local known = item.key == '' or fresh[item.key]
     or redis.call('EXISTS', named('cache', item.key), named('work', item.key)) > 0
@@ -46,7 +48,11 @@ for number, item in ipairs(items) do
     if redis.call('EXISTS', work) == 0 then
       redis.call('HSET', work, 'format', FORMAT, 'path', item.path, 'payload', item.payload,
         'options', item.options, 'lane', item.lane, 'due', now + item.delay, 'engine', engine,
-        'request_id', request_id)
+        'request_id', request_id, 'parts', item.parts)
+      if item.parts ~= '0' then
+        redis.call('RENAME', item.upload, named('parts', item.key))
+        redis.call('PERSIST', named('parts', item.key))
+      end
       requeue(item.key)
       reply[#reply + 1] = item.lane
     elseif redis.call('HEXISTS', work, 'token') == 1 then
