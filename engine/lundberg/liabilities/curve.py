@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from lundberg.arrays import EPSILON, Floats
-from lundberg.liabilities.jumps import SNAP, Jumps, Lattice
+from lundberg.liabilities.jumps import Jumps, listed, on_lattice
+from lundberg.liabilities.lattice import SNAP, Lattice
 from lundberg.liabilities.ripple import Ripple
 from lundberg.liabilities.total import TooFine, Total
 from lundberg.numerics.estimate import Estimate
@@ -21,6 +22,7 @@ _PERIOD = 4
 _DAMPING = 24
 _WRAPPED = math.exp(-_DAMPING)
 _FEWEST_TERMS = 256
+_TERMS_BEFORE_LISTING = 2**14
 _NEGLIGIBLE = 1e-16
 
 
@@ -40,7 +42,7 @@ class Curve:
     """`jumps`, which are known exactly, plus a Fourier series for the rest."""
 
     def __init__(
-        self, total: Total, line: Line, transform: Estimate, jumps: Jumps, ripple: Ripple | None, span: float
+        self, total: Total, line: Line, transform: Estimate, jumps: Jumps, ripple: Ripple, span: float
     ) -> None:
         """`span` is that of a lattice on which the whole total lies, though too fine for `jumps`; or 0."""
         self.top = line.period / _PERIOD
@@ -70,30 +72,37 @@ class Curve:
 
     def _unseen(self, x: Floats, density: Floats) -> tuple[Floats, Floats]:
         """What the series is too short to show, in the distribution function and in its integral."""
-        if self._ripple is None:
+        if not self._jumps.left_out:
             return np.zeros(len(x)), np.zeros(len(x))
-        return self._ripple.bounds(x, density, np.pi * self._line.count / self._line.period, self._span)
+        seen = np.pi * self._line.count / self._line.period
+        in_cdf, in_integral = self._ripple.bounds(x, density, seen, self._span)
+        return self._jumps.left_out * in_cdf, self._jumps.left_out * in_integral
+
+    def chance(self, x: Floats) -> Floats:
+        """P(total ≤ x), with no error."""
+        return self._rest(self._lattice_point(x) + self._span / 2) + self._jumps.cdf(x)
 
     def cdf(self, x: Floats) -> Reading:
         middle = self._lattice_point(x) + self._span / 2
-        value, density = self._rest(middle) + self._jumps.cdf(x), self._density(middle)
+        value, density = self.chance(x), self._density(middle)
         # The sizes' own rounding stretches the total a little.
         floor = self._cdf.floor(middle) + _WRAPPED * abs(1 - value) + 2 * SNAP * x * density + self._bias
         return Reading(value, self._cdf.truncation(middle) + self._unseen(x, density)[0], floor)
 
-    def shortfall(self, x: Floats) -> Reading:
-        """E[(x − total)+], the integral of the distribution function."""
+    def stop_loss(self, x: Floats, mean: Estimate) -> Reading:
+        """E[(total − x)+], as mean − x plus the integral of the distribution function.
+
+        So it counts the whole tail, however far that lies beyond the top.
+        """
         point, cdf = self._lattice_point(x), self.cdf(x)
         wrapped = _WRAPPED * self._line.period
         rest = (self._integral(point) - wrapped * (1 - self._jumps.mass)) / (1 + _WRAPPED)
         rest += (x - point) * self._rest(point + self._span / 2)
         truncation = self._integral.truncation(point) + self._unseen(x, self._density(x))[1]
-        floor = self._integral.floor(point) + wrapped * abs(1 - cdf.value) + x * (self._bias + SNAP / 5)
-        return Reading(
-            rest + self._jumps.shortfall(x),
-            truncation + self._span * cdf.truncation,
-            floor + self._span * cdf.floor,
-        )
+        value = mean.value - x + rest + self._jumps.shortfall(x)
+        floor = self._integral.floor(point) + x * (self._bias + SNAP / 5) + mean.error
+        floor += np.minimum(wrapped * abs(1 - cdf.value), 1.1 * _WRAPPED * abs(value))
+        return Reading(value, truncation + self._span * cdf.truncation, floor + self._span * cdf.floor)
 
 
 def _misplaced(total: Total, top: float) -> float:
@@ -111,9 +120,8 @@ def _misplaced(total: Total, top: float) -> float:
 class Curves:
     def __init__(self, total: Total) -> None:
         self._total = total
-        self.ripple = Ripple(total)
-        self._few_claims = Jumps(total)
-        self.nothing = self._few_claims.first.widened(total.bias + 4 * EPSILON)
+        self._ripple = Ripple(total)
+        self._few_claims = on_lattice(total, None)
 
     def up_to(self, top: float) -> Iterator[Curve]:
         """Curves with twice the terms each time, while the work allows."""
@@ -129,8 +137,9 @@ class Curves:
             transform = Estimate.concatenate([transform, more])
             # Where other claims fill the gaps, the series must be fine enough to show their lumps.
             if lattice and top / lattice.span * (1.5 if lattice.pure else 16) <= count:
-                jumps, lattice = Jumps(total, lattice), None
-            ripple = self.ripple if jumps is self._few_claims else None
+                jumps, lattice = on_lattice(total, lattice), None
+            elif count == _TERMS_BEFORE_LISTING and jumps.left_out:
+                jumps = listed(total, 1.2 * top) or jumps
             span = lattice.span if lattice and lattice.pure else 0.0
-            yield Curve(total, Line(_DAMPING / period, period, count), transform, jumps, ripple, span)
+            yield Curve(total, Line(_DAMPING / period, period, count), transform, jumps, self._ripple, span)
             count *= 2

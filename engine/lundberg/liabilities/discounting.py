@@ -1,8 +1,6 @@
 """The transform of a claim times e^(−z), for every z in a range."""
 
-import math
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -13,38 +11,39 @@ from lundberg.liabilities.total import TooFine
 from lundberg.numerics.measure import NODES, ORDER, TO_LEGENDRE, Measure
 from lundberg.numerics.spectrum import Line, excess_on
 
-_WIDEST = 0.5
-_MOST_ENTRIES = 2**22
+_FIRST_WIDTH = 0.5
+_WIDEST = 2.0
 
 
 class DiscountTable:
     """φ(s · e^(−z)) − 1 for each size, as polynomial pieces in z. Outside the range it is held constant."""
 
-    def __init__(self, sizes: Sequence[Measure], line: Line, low: float, high: float) -> None:
+    def __init__(self, sizes: Sequence[Measure], line: Line, low: float, high: float, most: int) -> None:
+        """Raises TooFine past `most` entries, unless these are the first points of the line."""
         high = max(high, low + 1e-9 * max(abs(low), 1))
-        edges = np.linspace(low, high, math.ceil((high - low) / _WIDEST) + 1)
-        todo = list(pairwise(edges))[::-1]
         pieces: list[Numbers] = []
-        left, scale = [], np.zeros(len(line.points))
+        edges, width, scale = [low], min(_FIRST_WIDTH, high - low), np.zeros(len(line.points))
         # The phase of an atom is rounded in proportion to the frequency.
         noise = 5e-15 * (1 + np.arange(line.first, line.count) * max(size.masses.sum() for size in sizes))
         self.error = np.zeros(len(line.points))
-        while todo:
-            if (len(pieces) + len(todo)) * len(sizes) * ORDER * line.count > _MOST_ENTRIES and line.first:
+        while (start := edges[-1]) < high:
+            expected = len(pieces) + min((high - start) / width, 20)
+            if expected * len(sizes) * ORDER * len(line.points) > most and line.first:
                 raise TooFine
-            start, end = todo.pop()
+            end = high if start + 1.05 * width > high else start + min(width, (high - start) / 2)
             factors = np.exp(-(start + (end - start) * (1 + NODES) / 2))
             values = np.array([excess_on(line, size, factors) for size in sizes])
             scale = np.maximum(scale, abs(values).max(axis=(0, 1)))
             roughness = abs(TO_LEGENDRE[:, -2:].T @ values).max(axis=(0, 1))
-            rough = roughness > 3e-14 * scale + noise * scale.max()
-            if rough.any() and end - start > 1e-4 * min(high - low, _WIDEST):
-                todo += [((start + end) / 2, end), (start, (start + end) / 2)]
-            else:
-                left.append(start)
-                pieces.append(TO_LEGENDRE.T @ values)
-                self.error = np.maximum(self.error, roughness)
-        self._edges, self._sizes = np.array([*left, high]), len(sizes)
+            ratio = float((roughness / (3e-14 * scale + noise * scale.max() + 1e-300)).max())
+            if ratio > 1 and end - start > 1e-4 * min(high - low, _FIRST_WIDTH):
+                width = (end - start) * (0.8 * ratio ** (-1 / 14) if ratio < 1e9 else 0.15)
+                continue
+            edges.append(end)
+            pieces.append(TO_LEGENDRE.T @ values)
+            self.error = np.maximum(self.error, roughness)
+            width = min(width * max(0.85 * (ratio + 1e-6) ** (-1 / 14), 1), _WIDEST)
+        self._edges = np.array(edges)
         self.narrowest = float(np.diff(self._edges).min())
         # Legendre coefficients, by size, piece and degree.
         self.table: Numbers = np.stack(pieces, axis=1).reshape(-1, len(line.points))

@@ -12,12 +12,12 @@ from lundberg.liabilities.answers import Cells, absent, correlation, mean_and_va
 from lundberg.liabilities.arrivals.base import Period
 from lundberg.liabilities.arrivals.choice import arrival_process
 from lundberg.liabilities.arrivals.order_statistic import OrderStatistic
+from lundberg.liabilities.cohort_measures import cohort_cells
 from lundberg.liabilities.cohorts import Blend, Unreported
 from lundberg.liabilities.lags import Lag, memory
 from lundberg.liabilities.long_run import SEASONAL, discounted_away, is_seasonal, refuse_long_run
 from lundberg.liabilities.requests import AMOUNT_MEASURES, COUNT_MEASURES, IbnrRequest
 from lundberg.liabilities.stream import Stream
-from lundberg.liabilities.stream_total import cohort_cells
 from lundberg.model.arrivals import BirthArrivals
 from lundberg.numerics.estimate import Estimate
 from lundberg.results import Result

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu, spsolve
 
 from lundberg import progress
 from lundberg.arrays import EPSILON, Floats
 from lundberg.chain.chain import Chain
 from lundberg.errors import NoExactMethod
 from lundberg.numerics.exponential import propagate
-from lundberg.numerics.markov import long_run
+from lundberg.numerics.markov import closed_classes, long_run
 from lundberg.numerics.matrices import DENSE_ORDER, assemble
 
 # Rough costs in nanoseconds, to choose between squaring a dense matrix and stepping a sparse one.
@@ -68,11 +68,8 @@ class Evolution:
         chances = long_run(generator.toarray() if count <= DENSE_ORDER else generator, self._initial)
         bias = 8 * EPSILON * (4 + math.sqrt(count))
         if count > DENSE_ORDER:
-            # The other order of the states rounds differently.
-            back = np.arange(count)[::-1]
-            bias += 10 * float(
-                abs(long_run(generator[back][:, back], self._initial[back])[back] - chances).sum()
-            )
+            rough, chances = chances, _polished(generator, chances)
+            bias += 10 * float(abs(rough - chances).sum())
         return Evolved(chances[None], 0.0, bias)
 
     def at(self, time: float) -> Evolved:
@@ -117,3 +114,13 @@ def _uniformized(start: Floats, matrix: sparse.csr_array, rate: float) -> Floats
         total += weight * row
         row = row + step @ row
     return total
+
+
+def _polished(generator: sparse.csr_array, chances: Floats) -> Floats:
+    """Balance each state against the likeliest of its class, so that small chances keep their digits."""
+    free = np.ones(len(chances), dtype=bool)
+    free[[members[chances[members].argmax()] for members in closed_classes(generator)]] = False
+    balance = splu(sparse.csc_array(-generator[free][:, free].T), diag_pivot_thresh=0)
+    polished = chances.copy()
+    polished[free] = balance.solve(chances[~free] @ generator[~free][:, free])
+    return np.asarray(polished / polished.sum())

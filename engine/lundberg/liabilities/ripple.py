@@ -14,7 +14,6 @@ from scipy import special
 from lundberg.arrays import Floats, Numbers
 from lundberg.liabilities.batches import event_excess
 from lundberg.liabilities.total import Total
-from lundberg.numerics.cumulative import Cumulative
 from lundberg.numerics.spectrum import Line, excess_on
 
 # A lower peak has died out before a series of the shortest length fails to reach it.
@@ -33,38 +32,32 @@ class _Peaks:
 class Ripple:
     def __init__(self, total: Total) -> None:
         self._total = total
-        self._shares = total.claims / total.claims.sum()
-        # The usual size, on which a heavy tail has no bearing.
-        ladder = 2.0 ** np.arange(-400, 400, 0.25)
-        cumulatives = [Cumulative(size) for size in total.sizes]
-        tails = self._shares @ np.array([size.above(ladder) for size in cumulatives])
-        large, cap = (ladder[np.count_nonzero(tails[1:] > chance), None] for chance in (0.1, 1e-3))
-        cap = 1.2 * cap
-        self.size = float(cap[0] - self._shares @ [size.shortfall(cap)[0] for size in cumulatives])
-        self._large = float(large[0])
+        self._large = total.size_exceeded(0.1)
         self._peaks = [self._scan(events=False)] + ([self._scan(events=True)] if total.batch else [])
 
     def _transform(self, line: Line, events: bool) -> Numbers:
-        excess = self._shares @ np.concatenate([excess_on(line, size) for size in self._total.sizes])
+        excess = self._total.shares @ np.concatenate([excess_on(line, size) for size in self._total.sizes])
         return 1 + (event_excess(self._total.batch, excess) if events else excess)
 
     def _scan(self, events: bool) -> _Peaks:
         total = self._total
         batch = total.batch.mean if events and total.batch else 1.0
         period = 60 * self._large * batch
-        values = self._transform(Line(0.0, period, 256), events)
-        if abs(values[64:]).max() > _LOW_PEAK or max(size.masses.sum() for size in total.sizes) > _LOW_PEAK:
-            values = self._transform(Line(0.0, period, 2**15), events)
-        real, height = values.real, abs(values)
-        at = 1 + np.flatnonzero(
-            (real[1:-1] > real[:-2]) & (real[1:-1] >= real[2:]) & (real[1:-1] > _LOW_PEAK)
-        )
+        atomic = max(size.masses.sum() for size in total.sizes) > _LOW_PEAK
+        for count in (256, 2**15):
+            values = self._transform(Line(0.0, period, count), events)
+            real, height = values.real, abs(values)
+            at = 1 + np.flatnonzero(
+                (real[1:-1] > np.maximum(real[:-2], _LOW_PEAK)) & (real[1:-1] >= real[2:])
+            )
+            if not (len(at) or atomic):
+                return _Peaks(np.empty(0), np.empty(0), total.usual_size)
         around = height[at[:, None] + np.arange(-1, 2)]
         heights = np.minimum(around.max(axis=1) + 0.2 * abs(around @ [1, -2, 1]), 1)
         frequencies = 2 * np.pi / period * at
         # Discounting spreads equal claims apart.
-        heights /= np.hypot(1, frequencies * self.size * batch * total.factor_spread)
-        return _Peaks(frequencies / total.factor, heights, self.size * batch * total.factor)
+        heights /= np.hypot(1, frequencies * self._total.usual_size * batch * total.factor_spread)
+        return _Peaks(frequencies / total.factor, heights, self._total.usual_size * batch * total.factor)
 
     def bounds(self, x: Floats, density: Floats, seen: float, span: float) -> tuple[Floats, Floats]:
         """The ripple from frequencies over `seen`, in the distribution function and in its integral.
@@ -84,7 +77,7 @@ class Ripple:
         if span < self._large / 1000 and len(self._few_values):
             # Past the end of the scan, each mix of the values is an atom of its own. i0e(n) is about the
             # largest probability of a Poisson count with mean n.
-            counts = x / (self.size * self._total.factor)
+            counts = x / (self._total.usual_size * self._total.factor)
             atom = special.i0e(np.outer(counts, self._few_values)).prod(axis=1) * (counts > _FEWEST_CLAIMS)
             atom *= np.minimum(1, 3 * density * np.sqrt(counts) * self._large * self._total.factor)
             in_cdf += atom
@@ -95,8 +88,8 @@ class Ripple:
     def _few_values(self) -> Floats:
         """The probability of each value of a claim, if there are only a few."""
         total = self._total
-        if total.factor_spread > 1e-6 or any(len(size.left) or len(size.atoms) > 50 for size in total.sizes):
+        if any(len(size.left) or len(size.atoms) > 50 for size in total.sizes) or total.factor_spread > 1e-6:
             return np.empty(0)
-        masses = [share * size.masses for share, size in zip(self._shares, total.sizes, strict=True)]
+        masses = [share * size.masses for share, size in zip(self._total.shares, total.sizes, strict=True)]
         index = np.unique(np.concatenate([size.atoms for size in total.sizes]), return_inverse=True)[1]
         return np.bincount(index, np.concatenate(masses)).astype(float)

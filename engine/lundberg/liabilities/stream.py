@@ -69,7 +69,9 @@ class Stream:
             return composed(self._batch_moments, claims)
 
         found = self.process.cumulants(of_events, cohort.period)
-        scale = np.maximum(abs(found.value), abs(found.value[:2][-1]) ** 1.5 * (np.arange(len(powers)) == 2))
+        scale = abs(found.value)
+        # A third central moment may be near 0 by cancellation.
+        scale[2:] += scale[1:2] ** 1.5 if len(scale) > 2 else 0
         return found.widened(_ROUNDING * np.arange(1, len(powers) + 1) * scale)
 
     def expected(self, cohort: Cohort, counted: Callable[[Sort], bool], power: int = 0) -> float:

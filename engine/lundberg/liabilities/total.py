@@ -2,14 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from lundberg.arrays import Floats, Numbers
+from lundberg.arrays import EPSILON, Floats, Numbers
 from lundberg.model.batch import Batch
+from lundberg.numerics.cumulative import Cumulative
 from lundberg.numerics.estimate import Estimate
 from lundberg.numerics.measure import Measure
 from lundberg.numerics.spectrum import Line, excess_on
+
+_LADDER = 2.0 ** np.arange(-300, 500, 0.25)
 
 
 class TooFine(Exception):
@@ -26,9 +30,8 @@ class Total(ABC):
     most_terms: int
     batch: Batch | None = None
     discounted = False
-    # The mean of the discount factor, and its standard deviation over that mean.
+    # The mean of the discount factor.
     factor = 1.0
-    factor_spread = 0.0
     # A bound on the error of any probability, from inputs that are themselves computed.
     bias = 0.0
 
@@ -39,3 +42,32 @@ class Total(ABC):
     def on(self, line: Line) -> Estimate:
         """E[e^(−s · total)]."""
         return self.given(np.concatenate([excess_on(line, size) for size in self.sizes]))
+
+    @cached_property
+    def nothing(self) -> Estimate:
+        """The probability of a total of 0."""
+        found = self.given(np.full((len(self.sizes), 1), -1 + 0j))
+        return Estimate(found.value[0].real, found.error[0] + self.bias + 4 * EPSILON)
+
+    @cached_property
+    def factor_spread(self) -> float:
+        """The standard deviation of the discount factor, over its mean."""
+        return 0.0
+
+    @cached_property
+    def shares(self) -> Floats:
+        return np.asarray(self.claims / self.claims.sum())
+
+    @cached_property
+    def _tails(self) -> Floats:
+        return np.asarray(self.shares @ [Cumulative(size).above(_LADDER[:-1]) for size in self.sizes])
+
+    def size_exceeded(self, chance: float) -> float:
+        """A size that a claim exceeds with this chance at most, and within 20% of the least such."""
+        return float(_LADDER[np.count_nonzero(self._tails > chance)])
+
+    @cached_property
+    def usual_size(self) -> float:
+        """The mean claim, but for the last thousandth of a heavy tail."""
+        cap = np.array([self.size_exceeded(1e-3)])
+        return float(cap[0] - self.shares @ [Cumulative(size).shortfall(cap)[0] for size in self.sizes])

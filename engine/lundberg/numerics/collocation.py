@@ -50,24 +50,29 @@ class ForwardEquation:
         """
         generator = self.generator * min(length, _STIFFEST / (self.speed or 1))
         coefficients = coefficients * length
-        forcing = np.einsum("bik,bkn->ikn", coefficients, rows @ self.matrices)
-        first = np.tensordot(_INTEGRALS, (rows - rows @ self.limit) @ generator + forcing, 1)
-        strength = self._norms @ abs(coefficients).max(axis=1)
+        forcing = (coefficients[..., None] * (rows @ self.matrices)[:, None]).sum(axis=0)
+        slopes = (rows - rows @ self.limit) @ generator + forcing
+        first = (_INTEGRALS @ slopes.reshape(_STAGES, -1)).reshape(slopes.shape)
+        sizes = abs(coefficients).max(axis=1)
+        strength = self._norms @ sizes
         stiffness = min(self.speed * length, _STIFFEST)
         if stiffness + strength.max() < 5 and rows.size > 50:
             change = self._iterated(first, generator, coefficients)
         else:
-            blocks = np.array_split(np.arange(len(rows)), 1 + first[:, 0].size * first.size // _MOST_ENTRIES)
+            width = 1 + _MOST_ENTRIES // first[:, 0].size ** 2
+            blocks = (slice(k, k + width) for k in range(0, len(rows), width))
             change = np.concatenate(
-                [self._solved(first[:, k], generator, coefficients[..., k]) for k in blocks if len(k)]
+                [self._solved(first[:, k], generator, coefficients[..., k]) for k in blocks]
             )
-        moved = np.einsum("bk,bkn->kn", abs(coefficients).mean(axis=1), abs(rows) @ abs(self.matrices))
+        moved = (sizes[..., None] * (abs(rows) @ abs(self.matrices))).sum(axis=0)
         rounding = 2 * abs(rows) + moved + stiffness * abs(change)
         return rows + change, EPSILON * rounding
 
     def _solved(self, first: Numbers, generator: Floats, coefficients: Numbers) -> Numbers:
         stages, count, order = first.shape
-        rates = generator + np.tensordot(coefficients, self.matrices, (0, 0))
+        rates = generator + (coefficients.transpose(1, 2, 0) @ self.matrices.reshape(-1, order**2)).reshape(
+            stages, count, order, order
+        )
         system = -_INTEGRALS[None, :, None, :, None] * rates.transpose(1, 3, 0, 2)[:, None]
         system = system.reshape(count, stages * order, -1) + np.eye(stages * order)
         return np.linalg.solve(system, first.transpose(1, 0, 2).reshape(count, -1, 1))[:, -order:, 0]

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import fft
+from scipy import fft, special
 
 from lundberg import progress
 from lundberg.arrays import Floats, Numbers
@@ -13,6 +13,7 @@ from lundberg.numerics.measure import NODES, TO_LEGENDRE, Measure
 
 # Terms of e^(−s·d) for the distance d to the nearest cell, where |s·d| ≤ π/2.
 _TERMS = 21
+_FEW_POINTS = 4
 # Gauss's rule follows the fastest wave over a piece of so many cells.
 _CELLS_IN_PIECE = 5
 
@@ -70,27 +71,26 @@ def excess_on(line: Line, measure: Measure, factors: Floats | None = None) -> Nu
 def _sum(line: Line, x: Floats, weights: Floats) -> Numbers:
     """Σ weights · (e^(−sx) − 1), x being in cells: each power of the distance to a cell takes one FFT."""
     progress.report()
-    if not len(x):
-        return np.zeros(len(line.points), dtype=complex)
     size = 2 * line.count
     cell = line.period / size
+    if len(x) <= _FEW_POINTS:
+        return np.asarray(weights @ special.expm1(np.outer(x, -cell * line.points)))
     x = np.minimum(x, 2.0**52)
     nearest = np.rint(x)
     distance = x - nearest
     runs = np.flatnonzero(np.diff(nearest, prepend=-1))
     places = (nearest[runs] % size).astype(np.intp)
     decay = np.exp(-line.damping * cell * nearest[runs])
-    term = np.where(nearest > 0, weights, 0.0)
-    moments = np.empty((_TERMS, size))
-    moments[0] = np.bincount(places, np.add.reduceat(term, runs) * decay, size)
-    away = term.sum()
-    term = weights.copy()
+
+    def spectrum(term: Floats) -> Numbers:
+        return fft.rfft(np.bincount(places, np.add.reduceat(term, runs) * decay, size))[
+            line.first : line.count
+        ]
+
+    away = np.where(nearest > 0, weights, 0.0)
+    total, term = spectrum(away) - away.sum(), weights
+    argument, coefficient = -cell * line.points, np.ones(1)
     for power in range(1, _TERMS):
-        term *= distance
-        moments[power] = np.bincount(places, np.add.reduceat(term, runs) * decay, size)
-    spectra = fft.rfft(moments)[:, line.first : line.count]
-    total: Numbers = spectra[-1]
-    argument = -cell * line.points
-    for power in range(_TERMS - 1, 1, -1):
-        total = spectra[power - 1] + total * argument / power
-    return spectra[0] - away + total * argument
+        term, coefficient = term * distance, coefficient * argument / power
+        total += coefficient * spectrum(term)
+    return total

@@ -55,6 +55,14 @@ class OrderStatistic(Process):
         edges, intensity = self._intensity(period)
         return integrate(lambda time: intensity(time)[:, None] * values(time), edges, slack)
 
+    def timing(
+        self, weight: Callable[[Floats], Floats], period: Period
+    ) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """When an event falls, if each is kept with this weight: edges, and the density between them."""
+        mass, edges = self._integral(lambda time: weight(time)[:, None], period)
+        intensity = self._intensity(period)[1]
+        return edges, lambda time: intensity(time) * weight(time) / mass.value[0]
+
     def cumulants(self, moments: Moments, period: Period) -> Estimate:
         integrals = self._integral(lambda time: moments(time)[:, 0], period)[0]
         if not integrals.value.any():

@@ -21,7 +21,7 @@ from lundberg.numerics.collocation import RADAU_NODES, RADAU_WEIGHTS, ForwardEqu
 from lundberg.numerics.estimate import Estimate
 from lundberg.numerics.quadrature import gauss_rule
 
-_TOLERANCE = 3e-14
+_TOLERANCE = 2e-13
 _NEGLIGIBLE = 1e-20
 _MOST_STEPS = 3_000
 # The nodes of a whole step and of its two halves.
@@ -66,7 +66,7 @@ class _March(ABC):
 
     @abstractmethod
     def _over_allowance(self, trial: _Trial) -> Floats:
-        """The errors of a step, as multiples of what is allowed."""
+        """The errors of a step beyond its rounding, as multiples of what is allowed."""
 
     @abstractmethod
     def _account(self, trial: _Trial) -> None:
@@ -89,13 +89,12 @@ class _March(ABC):
                     widened(stretch.equation), end - now, self._coefficients(stretch.equation, times)
                 )
                 ratio = float(np.nan_to_num(self._over_allowance(trial).max(), nan=1e30))
-                taken = end - now
+                taken, growth = end - now, min(max(0.8 * (ratio + 1e-30) ** (-1 / 15), 0.1), 1.6)
                 if ratio <= 1 or taken < 1e3 * EPSILON * abs(end):
                     self._account(trial)
-                    # A step cut short by an edge says nothing against a longer one.
-                    now, length = end, max(length, 2 * taken) if ratio < 0.1 else 1.2 * taken
-                else:
-                    length = taken * max(0.75 * ratio ** (-1 / 14), 0.1)
+                    now = end
+                # A step cut short by an edge says nothing against a longer one.
+                length = max(length, 2 * taken) if ratio < 1e-5 else growth * taken
 
     def _try(self, equation: ForwardEquation, length: float, coefficients: Numbers) -> _Trial:
         whole, first, second = np.split(coefficients, 3, axis=1)
@@ -126,8 +125,8 @@ class _Products(_March):
 
     def _over_allowance(self, trial: _Trial) -> Floats:
         size = abs(self.rows).sum(axis=1)
-        allowed = _TOLERANCE * np.sqrt(size) + self._marks.slack * size + 4 * trial.rounding.sum(axis=1)
-        return trial.change.sum(axis=1) / allowed
+        allowed = _TOLERANCE * np.sqrt(size) + self._marks.slack * size
+        return np.maximum((trial.change - 4 * trial.rounding).sum(axis=1), 0) / allowed
 
     def _account(self, trial: _Trial) -> None:
         # Earlier errors die out with the solution, though perhaps not as fast.
@@ -184,7 +183,7 @@ class _Moments(_March):
     def _over_allowance(self, trial: _Trial) -> Floats:
         size = self._sizes + self.by_order(abs(trial.rows))
         size[1] += abs(trial.drift[0]) / 100
-        return self.by_order(trial.change) / (_TOLERANCE * size + 4 * self.by_order(trial.rounding))
+        return np.maximum(self.by_order(trial.change - 4 * trial.rounding), 0) / (_TOLERANCE * size)
 
     def _account(self, trial: _Trial) -> None:
         self.rows, self.drift = trial.rows, trial.drift

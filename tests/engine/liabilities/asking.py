@@ -1,0 +1,58 @@
+"""Short ways to ask a question, and to hold its answer against the truth."""
+
+import numpy as np
+
+from lundberg.liabilities.computations import ROWS
+
+_ROWS = {row.path.removeprefix("liabilities/"): row for row in ROWS}
+
+
+def ask(question, model, **fields):
+    row = _ROWS[question]
+    return row.run(row.request_type.model_validate({"model": model, **fields}))
+
+
+def law(kind, **parameters):
+    return {"type": kind, **parameters}
+
+
+def poisson(rate):
+    return law("poisson", rate=rate)
+
+
+def exponential(rate):
+    return law("exponential", rate=rate)
+
+
+def erlang(shape, rate):
+    return law("erlang", shape=shape, rate=rate)
+
+
+def constant(value):
+    return law("constant", value=value)
+
+
+def renewal(wait):
+    return law("renewal", interarrival=wait)
+
+
+def birth(*stages):
+    return law(
+        "birth", stages=[{"from_count": n, "base": base, "per_claim": more} for n, base, more in stages]
+    )
+
+
+def disguised_poisson(rate):
+    """Regimes that all have one rate, which sends a Poisson process down the path for Markovian ones."""
+    return law("mmpp", generator=[[-2, 2], [1, -1]], rates=[rate, rate])
+
+
+def check(result, truths, slack=1e-13):
+    """The tolerance is met, and each stated error covers the true one. `slack` is the truths' own error."""
+    assert not result.warnings, result.warnings
+    for measure, truth in truths.items():
+        series = result[measure]
+        truth = np.reshape(truth, series.value.shape)
+        off = abs(series.value - truth)
+        allowed = series.error + slack * np.maximum(abs(truth), 1)
+        assert (off <= allowed).all(), f"{measure}: {series.value} ± {series.error} is off by {off}"
