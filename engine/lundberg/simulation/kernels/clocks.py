@@ -2,9 +2,18 @@
 
 import math
 
+import numpy as np
+
 from lundberg.simulation.kernels.compiler import inlined
 from lundberg.simulation.kernels.draws import EXPONENTIAL, UNIFORM, draw, first_at_least
 from lundberg.simulation.kernels.records import BIRTH, MARKOV, RENEWAL, ROUNDING, Draws, Record, Tables
+
+
+@inlined
+def _split(cycles: float) -> tuple[float, float]:
+    """As divmod by 1, which is several times slower."""
+    whole = np.floor(cycles)
+    return whole, cycles - whole
 
 
 @inlined
@@ -13,7 +22,7 @@ def operational_time(tables: Tables, time: float) -> float:
     season, pieces = tables.season, len(tables.season) - 1
     if pieces == 0:
         return time
-    cycles, rest = divmod(time / tables.settings[0].period, 1.0)
+    cycles, rest = _split(time / tables.settings[0].period)
     piece = min(int(rest * pieces), pieces - 1)
     within = (rest * pieces - piece) * (season[piece + 1] - season[piece])
     return cycles * season[pieces] + season[piece] + within
@@ -26,7 +35,8 @@ def _calendar_time(tables: Tables, operational: float) -> float:
     if pieces == 0 or operational == 0 or operational == math.inf:
         return operational
     # A fixed wait that ends with a season must not be rounded across the idle months that follow.
-    cycles, rest = divmod(operational * (1 - ROUNDING / 8), season[pieces])
+    cycles, rest = _split(operational * (1 - ROUNDING / 8) / season[pieces])
+    rest *= season[pieces]
     piece = first_at_least(season, 1, pieces, rest) - 1
     within = (rest - season[piece]) / (season[piece + 1] - season[piece]) if rest > 0 else 0.0
     return (cycles + (piece + within) / pieces) * tables.settings[0].period
@@ -69,7 +79,7 @@ def is_thinned(tables: Tables, draws: Draws, walker: Record) -> bool:
     stage = tables.birth_stages[walker.key]
     if stage.factors == 0:
         return False
-    piece = min(int(walker.now / stage.period % 1.0 * stage.factors), stage.factors - 1)
+    piece = min(int(_split(walker.now / stage.period)[1] * stage.factors), stage.factors - 1)
     return draw(draws, UNIFORM) * stage.peak >= tables.stage_factors[stage.first_factor + piece]
 
 

@@ -1,0 +1,119 @@
+"""Questions to put to both engines, and how their answers are compared."""
+
+import numpy as np
+
+import lundberg
+from tests.engine.random_models import RandomModels
+
+
+def simulate(path, model, paths=20_000, **fields):
+    return lundberg.compute(path, {"model": model, "method": "simulation", "paths": paths, **fields})
+
+
+def assert_covers(series, expected, within):
+    """The interval holds the value, and is narrow enough for that to mean something."""
+    expected = np.broadcast_to(expected, series.value.shape)
+    assert (abs(series.value - expected) <= series.error).all(), (series.value, series.error, expected)
+    assert (series.error <= within * np.maximum(1, abs(expected))).all(), series.error
+
+
+def ruin_questions(models):
+    surplus, share = [0, models.number(0.5, 3)], models.one_of(lambda: 0, lambda: models.number(0.2, 1))
+    penalty = {
+        "surplus_power": models.whole(0, 1),
+        "deficit_power": models.whole(0, 1),
+        "surplus_rate": models.one_of(lambda: 0, lambda: 0.3),
+        "deficit_rate": models.one_of(lambda: 0, lambda: 0.5),
+    }
+    discount = models.one_of(lambda: 0, lambda: models.number(0.02, 0.5))
+    return {
+        "ruin/probability": {"surplus": surplus, "horizon": [0.7, 4, None]},
+        "ruin/gerber-shiu": {
+            "surplus": surplus,
+            "discount_rate": discount,
+            "outstanding_share": share,
+            "penalty": penalty,
+        },
+        "ruin/deficit": {
+            "surplus": surplus,
+            "amount": [0, 0.6, 2.5],
+            "level": [0.8],
+            "outstanding_share": share,
+        },
+        "ruin/time": {"surplus": surplus, "horizon": [0.8, 3]},
+        "ruin/barrier": {
+            "surplus": surplus,
+            "barrier": [2, 5],
+            "discount_rate": discount,
+            "cost_discount_rate": models.one_of(lambda: 0, lambda: 0.1),
+            "order": [1, 2],
+        },
+        "ruin/lundberg": {
+            "surplus": surplus,
+            "measures": ["loading", "adjustment_coefficient", "diffusion_approximation"],
+        },
+        "pricing/capital": {"horizon": [3, None], "target": [0.05]},
+        "pricing/premium": {"surplus": surplus[1:], "horizon": [3, None], "target": [0.1]},
+    }
+
+
+def ruin_request(path, seed, **kinds):
+    models = RandomModels(seed, **kinds)
+    return {"model": models.model(), **ruin_questions(models)[path]}
+
+
+def liability_request(path, seed, **kinds):
+    models = RandomModels(seed, **kinds)
+    model = models.claims_side()
+    fields = {"time": [0.8, 3], "amount": [0, 1.3], "level": [0.6, 0.95], "count": [0, 2]}
+    if path == "liabilities/rbns":
+        return {"model": {"investigation": models.office(), **model}, **fields, "time": [0, 1.5, None]}
+    if "regimes" not in model and models.sometimes(0.3):
+        model["seasonality"] = {"period": 1.3, "factors": [1.6, 0.2, 1]}
+    rate = models.one_of(lambda: 0, lambda: models.number(-0.1, 0.1), lambda: models.number(0.3, 0.6))
+    fields |= {"discount_rate": rate, "time": [0.8, 3, None]}
+    if path == "liabilities/ibnr":
+        tracks = [{"share": models.rule(), "lag": models.phased(2)}, {"lag": models.unphased(0.5)}]
+        lag = models.one_of(lambda: models.size(), lambda: {"type": "tracks", "tracks": tracks})
+        lag_rate = models.one_of(lambda: 0, lambda: 0.2)
+        return {
+            "model": {**model, "reporting_lag": lag},
+            **fields,
+            "lag_discount_rate": lag_rate,
+            "gap": [0, 0.5],
+        }
+    if not {"regimes", "dependence"} & set(model) and models.sometimes(0.4):
+        stages = [{"from_count": 0, "base": 1, "per_claim": 0.3}, {"from_count": 3, "base": 1.5}]
+        model["arrivals"] = models.one_of(
+            lambda: {"type": "mixed_poisson", "rate": models.unphased(1)},
+            lambda: {"type": "birth", "stages": stages},
+        )
+    seen = models.one_of(lambda: {}, lambda: {"start": 0.5}, lambda: {"start": 0.5, "observed_claims": 1})
+    return {"model": model, **fields, **seen}
+
+
+def disagreements(path, request, paths):
+    """How many rows both engines answer, and those on which their intervals are apart.
+
+    One interval in a thousand misses by design, so a row counts only if other paths miss it again.
+    """
+    exact = lundberg.compute(path, {**request, "tolerance": 1e-4, "paths": 100})
+    if "simulation" in exact.method:
+        return 0, []
+    rows = dict(enumerate(exact.rows()))
+    compared, apart = [], []
+    for seed in (0, 1):
+        simulated = lundberg.compute(
+            path, {**request, "method": "simulation", "paths": paths, "seed": seed}
+        ).rows()
+        rows = {i: row for i, row in rows.items() if None not in (row["value"], simulated[i]["value"])}
+        compared.append(len(rows))
+        rows = {
+            i: row
+            for i, row in rows.items()
+            if abs(row["value"] - simulated[i]["value"]) > row["error"] + simulated[i]["error"]
+        }
+        apart = [(row, simulated[i]) for i, row in rows.items()]
+        if not apart:
+            break
+    return compared[0], apart
