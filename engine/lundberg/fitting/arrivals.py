@@ -15,10 +15,11 @@ from lundberg.fitting.timeline import Timeline
 
 # A stretch in which this many claims are expected is empty by chance once in a hundred times.
 _PLAUSIBLE_GAP = math.log(100)
-_NO_RATE = "so the model has no `arrivals`. Set `years`, or `start_date` and `end_date`"
 
 
-def undated_arrivals(count: int, options: FitOptions) -> tuple[ArrivalsFit | None, list[str]]:
+def undated_arrivals(
+    count: int, options: FitOptions, reason: str = "No column of dates was found (`occurred` names one)"
+) -> tuple[ArrivalsFit | None, list[str]]:
     years, last = options.years, options.end_date or options.valuation_date
     if years is None and options.start_date and last:
         timeline = Timeline()
@@ -26,7 +27,9 @@ def undated_arrivals(count: int, options: FitOptions) -> tuple[ArrivalsFit | Non
             timeline.lengths(np.arange(timeline.step_of(options.start_date), timeline.step_of(last) + 1))
         )
     if years is None:
-        return None, [f"No column of dates was found, {_NO_RATE}, or name the column with `occurred`."]
+        return None, [
+            f"{reason}, so the model has no `arrivals`. Set `years`, or `start_date` and `end_date`."
+        ]
     rate = count / years
     return ArrivalsFit(rate=rate, standard_error=rate / math.sqrt(count), recorded_rate=rate, years=years), []
 
@@ -35,15 +38,14 @@ def fit_arrivals(
     claims: Claims, development: Development, options: FitOptions
 ) -> tuple[ArrivalsFit | None, list[str]]:
     role, days = next(iter(claims.dates.items()))
-    if options.years is not None:
-        raise InvalidRequest.at(
-            "/years",
-            f"the file has dates: give `start_date` and `end_date` instead, or set `{role}` to `none`",
-        )
     timeline, count = claims.timeline, len(days)
     occurred = timeline.steps(days).astype(np.intp)
-    if np.ptp(occurred) == 0 and timeline.precision != "year" and not options.start_date:
-        return None, [f"Every claim has the same date, {_NO_RATE}."]
+    if np.ptp(occurred) == 0 and not options.start_date:
+        return undated_arrivals(count, options, "Every claim has the same date")
+    if options.years is not None:
+        raise InvalidRequest.at(
+            "/years", f"the file has dates: give `start_date` and `end_date`, or set `{role}` to `none`"
+        )
     warnings = (
         []
         if role == "occurred"
@@ -78,7 +80,7 @@ def fit_arrivals(
         recorded_rate=count / years,
         years=years,
         start_date=start,
-        end_date=timeline.first_day(last + 1) - timedelta(1),
+        end_date=timeline.last_day(last),
         by_year=tuple(
             YearCount(year=year, claims=int(claims), expected=expected)
             for year, (claims, expected) in enumerate(by_year, start.year)
@@ -120,8 +122,8 @@ def _last_step(occurred: Integers, development: Development, options: FitOptions
         if plausible(development.valuation, 2 * _PLAUSIBLE_GAP * float(np.ptp(occurred) + 1) / len(occurred)):
             return development.valuation
         warnings.append(
-            f"No claim occurs after {day}, long before the valuation date, so the period is taken to end "
-            "there. If cover went on, set `end_date`."
+            f"No claim occurs after {timeline.last_day(last)}, long before the valuation date, so the "
+            "period is taken to end there. If cover went on, set `end_date`."
         )
     elif len(visible) == index + 1:
         visible = np.append(visible, np.ones(366))

@@ -80,6 +80,8 @@ class Delays:
         return np.maximum(sums, 0) + 1e-14 * values.sum() + _TINY
 
     def log_likelihood(self, chances: Floats, beyond: float) -> float:
+        if not chances.sum() > 1e-200:  # Both sides of the ratio would underflow, and look like certainty.
+            return -math.inf
         total = self.ended @ np.log(chances + _TINY)
         if self.truncated:
             return float(total - self.started @ np.log(self.ahead(chances)))

@@ -57,8 +57,8 @@ def fit_development(claims: Claims, options: FitOptions) -> Development:
             )
     if not options.valuation_date and (development.settlement or development.reporting_lag):
         development.warnings.append(
-            f"The file is taken to be complete up to its latest date, in the {timeline.precision} of "
-            f"{timeline.first_day(valuation)}. If it was drawn later or earlier, set `valuation_date`."
+            f"The file is taken to be complete up to {timeline.last_day(valuation)}, going by its latest "
+            "date. If it was drawn on another day, set `valuation_date`."
         )
     return development
 

@@ -19,6 +19,7 @@ from lundberg.fitting.schema import Candidate, FamilyName, FitOptions, SizeSumma
 
 _FEW_CLAIMS = 30
 _NOTABLE_MISS = 0.1
+_UNLIKELY = 0.005
 
 
 @dataclass(frozen=True)
@@ -186,8 +187,23 @@ def _choice_warnings(
         warnings.append(
             "The fitted claim size has an infinite variance, so capital will rest on its far tail."
         )
+    warnings += _tail_warnings(best, summary.tail[-1].amount, count)
     if doubtful := [
         f"{fit.distribution.type} ({fit.note})" for fit in candidates if fit.note and fit is not best
     ]:
         warnings.append(f"Other fits of the claim size that need care: {', '.join(doubtful)}.")
     return warnings
+
+
+def _tail_warnings(best: Candidate, largest: float, count: int) -> list[str]:
+    """The likelihood is won in the body, but capital is set by the tail."""
+    expected = (
+        count * float(best.distribution.tail(np.array([largest]))[0]) / (best.share_above_threshold or 1)
+    )
+    if _UNLIKELY < -math.expm1(-expected) < 1 - _UNLIKELY:
+        return []
+    weight, effect = ("heavy", "overstated") if expected > 1 else ("light", "understated")
+    return [
+        f"The fitted tail looks too {weight}: it expects {expected:.2g} claims beyond the largest, "
+        f"{largest:.6g}, where about 1 is usual. Capital may be {effect}; compare another `family`."
+    ]

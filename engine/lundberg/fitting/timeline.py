@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import Literal
 
 import numpy as np
@@ -50,6 +50,9 @@ class Timeline:
     def first_day(self, step: int) -> date:
         day: date = self.first_days(np.array([step]))[0].item()
         return day
+
+    def last_day(self, step: int) -> date:
+        return self.first_day(step + 1) - timedelta(1)
 
     def lengths(self, steps: Integers) -> Floats:
         """Each step as a share of its own calendar year, so that whole years count as exactly 1."""

@@ -10,10 +10,14 @@ from lundberg.fitting.reading.vocabulary import CURRENCY_WORDS, MONTHS, plain
 from lundberg.fitting.schema import EARLIEST, LATEST, DateOrder
 
 _AMOUNT = re.compile(r"([^\d]*?)([.,]?\d(?:[\d.,' ]*\d)?[.,]?)([eE][-+]?\d{1,3})?([^\d]*)")
+_NO_CENTS = re.compile(r"[.,]--?(?=\D*$)")
+_ACCOUNTING_ZERO = re.compile(r"[$€£¥] *-|- *[$€£¥]")
 # Groups of three, or of two and then three as in India.
 _GROUPED = r"[1-9]\d{{0,2}}(?:([{0}' ])(?:\d\d\1)*\d{{3}})(?:\1\d{{3}})*"
 _WITH_POINT = re.compile(rf"(?:\d*|{_GROUPED.format(',')})(?:\.\d*)?")
 _WITH_COMMA = re.compile(rf"(?:\d*|{_GROUPED.format('.')})(?:,\d*)?")
+# These would otherwise be normalised into digits of the number.
+_FOOTNOTES = str.maketrans(dict.fromkeys("⁰¹²³⁴⁵⁶⁷⁸⁹", "*"))
 _TYPOGRAPHY = str.maketrans(
     {"−": "-", "–": "-", "—": "-", "’": "'", "\u200b": None, "\u200e": None, "\u200f": None}
 )
@@ -21,6 +25,8 @@ _TIME_OF_DAY = re.compile(
     r"(?<=[^t ,:])[t ,:]{1,3}\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?(z|utc|gmt)?([-+]\d\d(:?\d\d)?)?$",
     re.IGNORECASE,
 )
+_ISO_DATE = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
+_NUMERIC_DATE = re.compile(r"\d{1,4}([-/. 年년] ?)\d\d?((\1|[月월] ?)\d{1,4})?[.月월日일]?|\d\d?[-/.]\d{4}")
 _SERIAL_ORIGIN = date(1899, 12, 30)
 # Spreadsheet day numbers from 1927 to 2099; smaller numbers are more likely something else.
 _SERIALS = range(10_000, 73_051)
@@ -41,7 +47,7 @@ _NO_AMOUNT = AmountReadings(math.nan, math.nan)
 def tidy(text: str) -> str:
     """Without full-width digits, typographer's signs, or the marks that keep text text in a spreadsheet."""
     if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
+        text = unicodedata.normalize("NFKC", text.translate(_FOOTNOTES)).translate(_TYPOGRAPHY)
     return text.strip().lstrip("'=").strip('"').strip()
 
 
@@ -66,8 +72,11 @@ def is_date(cell: Any) -> bool:
 def amount_readings(cell: Any) -> AmountReadings:
     if not isinstance(cell, str):
         return AmountReadings(cell, cell) if type(cell) in (int, float) else _NO_AMOUNT
-    if len(cell) > 100 or not (match := _AMOUNT.fullmatch(re.sub(r"[.,]--?(?=\D*$)", "", tidy(cell)))):
+    if len(cell) > 100:
         return _NO_AMOUNT
+    if not (match := _AMOUNT.fullmatch(_NO_CENTS.sub("", tidy(cell)))):
+        # A spreadsheet's accounting format writes 0 as a dash.
+        return AmountReadings(0.0, 0.0) if _ACCOUNTING_ZERO.fullmatch(tidy(cell)) else _NO_AMOUNT
     before, digits, exponent, after = match.groups("")
     if digits[0] == "." and before[-1:].isalpha():  # The point of "kr.100" belongs to the currency.
         digits = digits[1:]
@@ -111,6 +120,8 @@ def date_readings(cell: Any) -> tuple[date | None, ...]:
         return (_numbered_day(cell),) * 3
     if not isinstance(cell, str) or len(cell) > 60:
         return (None,) * 3
+    if iso := _ISO_DATE.fullmatch(cell):
+        return (_day(*map(int, iso.groups())),) * 3
     text = without_time(tidy(cell).casefold())
     if re.fullmatch(r"\d{4}(\.0)?|\d{5}([.,]\d+)?|\d{6}(\d\d)?(\.0)?", text):
         if known := _numbered_day(float(text.replace(",", "."))):
@@ -118,7 +129,7 @@ def date_readings(cell: Any) -> tuple[date | None, ...]:
         text = f"{text[:2]}/{text[2:4]}/{text[4:]}" if len(text) == 8 else ""
     if quarter := re.fullmatch(r"(\d{4})\W?q([1-4])|q([1-4])\W?(\d{4})", text):
         return (_day(int(quarter[1] or quarter[4]), 3 * int(quarter[2] or quarter[3]) - 2),) * 3
-    if re.fullmatch(r"\d{1,4}([-/. 年년] ?)\d\d?(?:(?:\1|[月월] ?)\d{1,4})?[.月월日일]?", text):
+    if _NUMERIC_DATE.fullmatch(text):
         return _by_order(re.findall(r"\d+", text))
     return (_named_day(text),) * 3
 

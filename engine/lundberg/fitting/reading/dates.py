@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,10 @@ class _Readings:
 
 
 def has_no_date(cell: Any) -> bool:
-    return isinstance(cell, str) and len(cell) < 30 and tidy(cell).casefold() in NO_DATE
+    """Empty, or a word or a placeholder that says so."""
+    if isinstance(cell, date):
+        return cell.year == date.max.year
+    return isinstance(cell, str) and len(cell) < 30 and tidy(without_time(cell)).casefold() in NO_DATE
 
 
 def read_dates(
@@ -84,7 +88,7 @@ def read_dates(
         chosen = ORDERS.index(order) if order else _order(readings, shared, findings)
         days = dates[readings.column.role] = readings.days[chosen][readings.of_row]
         bad = np.isnat(days) & ~readings.empty[readings.of_row]
-        clashing = bad & ~np.isnat(readings.days).all(axis=0)[readings.of_row]
+        clashing = bad & ~np.take(np.isnat(readings.days).all(axis=0), readings.of_row)
         findings.unreadable(readings.column, clashing, f"a date when `date_order` is `{ORDERS[chosen]}`")
         findings.unreadable(readings.column, bad & ~clashing, "a date")
         unreadable |= bad

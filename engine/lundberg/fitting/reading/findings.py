@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lundberg import limits
 from lundberg.arrays import Integers
 from lundberg.errors import InvalidRequest
 
@@ -20,6 +21,12 @@ def quoted(value: Any) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def require_few_rows(lines: int) -> None:
+    """One line is the headings'."""
+    if lines - 1 > (allowed := limits.current().file_rows):
+        raise InvalidRequest.at("", f"the file has {lines - 1:,} rows, over the limit of {allowed:,}")
 
 
 @dataclass(frozen=True)

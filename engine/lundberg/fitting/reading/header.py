@@ -1,5 +1,6 @@
 """Where a table's headings are, and which column plays which role."""
 
+import itertools
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -38,6 +39,12 @@ class _Field:
 
     def mostly(self, test: Callable[[Any], bool]) -> bool:
         return sum(map(test, self.sample)) * 2 >= max(1, len(self.sample))
+
+    @property
+    def counts_up(self) -> bool:
+        digits = [str(cell).strip().removesuffix(".0") for cell in self.sample]
+        numbers = [int(text) for text in digits if text.isdecimal() and len(text) < 20]
+        return len(numbers) == len(digits) and all(a < b for a, b in itertools.pairwise(numbers))
 
     @property
     def holds_dates(self) -> bool:
@@ -157,12 +164,10 @@ def _amount_field(free: Sequence[_Field], fields: Sequence[_Field], warnings: li
     likely = [field for field in numbers if words.ROLES["amount"].search(field.name)]
     # A column that is named as money stays the amount however it is spelt, so that its cells are blamed.
     money = [field for field in money if field.mostly(lambda cell: any(map(str.isdigit, str(cell))))]
-    found = (
-        [field for field in money if field.name == "amount"]
-        or [field for field in likely if field in money or field.name not in ("claim", "claims") or not money]
-        or money
-        or numbers
-    )
+    found = [field for field in fields if field in (*likely, *money)] or numbers
+    # A claim's number may be headed just "Claim".
+    found = [field for field in found if field in money or not field.counts_up] or found
+    found = [field for field in found if field.name == "amount"] or found
     if not found:
         raise InvalidRequest.at(
             "/amount", f"no column of amounts was found among {_listed(fields)}; name it with `amount`"

@@ -7,13 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lundberg import limits
 from lundberg.errors import InvalidRequest
 from lundberg.fitting.reading import vocabulary
 from lundberg.fitting.reading.cells import is_amount, is_date, is_figure, without_time
 from lundberg.fitting.reading.delimited import DELIMITERS, delimiter_of, text_rows
 from lundberg.fitting.reading.encoding import decode
-from lundberg.fitting.reading.findings import Column, Findings, counted, quoted
+from lundberg.fitting.reading.findings import Column, Findings, counted, quoted, require_few_rows
 from lundberg.fitting.reading.header import DATE_ROLES, Layout, Row, find_layout
 from lundberg.fitting.reading.workbook import Workbook, is_workbook
 from lundberg.fitting.schema import FitOptions
@@ -42,6 +41,7 @@ def read_table(content: bytes, options: FitOptions, findings: Findings) -> Table
             "",
             "this is JSON, markup or a form; send the CSV or xlsx file itself, as `curl --data-binary` does",
         )
+    require_few_rows(max(text.count("\n"), text.count("\r")))
     delimiter = DELIMITERS[options.delimiter] if options.delimiter else delimiter_of(text)
     layout, rows = _laid_out(text_rows(text, delimiter), options)
     return Table(_collect(layout, rows, delimiter, findings), delimiter)
@@ -94,7 +94,7 @@ def _collect(
     layout: Layout, rows: Iterator[Row], delimiter: str | None, findings: Findings
 ) -> dict[str, Column]:
     findings.warnings.extend(layout.warnings)
-    allowed, width = limits.current().file_rows, len(layout.headings)
+    width = len(layout.headings)
     amount_at = layout.positions["amount"]
     date_at = next((layout.positions[role] for role in DATE_ROLES if role in layout.positions), None)
     cells: dict[str, list[object]] = {role: [] for role in layout.positions}
@@ -103,8 +103,8 @@ def _collect(
     others: dict[str, tuple[int, str]] = {}
     dated_like = functools.lru_cache(100_000)(is_date)
     for number, row in enumerate(rows, layout.skipped + 1):
-        if number - layout.skipped > allowed:
-            raise InvalidRequest.at("", f"the file has more rows than the limit of {allowed:,}")
+        if not row:
+            continue
         if len(row) != width:
             row = _fitted_to(width, row, number, delimiter)
         dated = None if date_at is None else dated_like(without_time(row[date_at]))
@@ -140,7 +140,7 @@ def _fitted_to(width: int, row: Row, number: int, delimiter: str | None) -> Row:
 
 
 def _other_kind(row: Row, amount_at: int, dated: bool | None) -> str | None:
-    """Why a row is no claim: "" if it is empty, None if it is one. `dated` is None in a file without dates."""
+    """Why a row is no claim: "" if it is empty, None if it is one. `dated` is None if no row can be."""
     amount = str(row[amount_at]).strip()
     if dated:  # A "total loss" with a date is a claim.
         return None if amount else _NO_AMOUNT

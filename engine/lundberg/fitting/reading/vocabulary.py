@@ -50,7 +50,10 @@ _TOTAL = (
 )
 TOTAL = re.compile(rf"\W*(\d+ )?{_TOTAL}( (for |of )?(claims|amount|general|\d+))?\W*")
 TOTAL_AMONG_WORDS = re.compile(rf"\b{_TOTAL}\b")
-NO_DATE = frozenset(("", "-", "--", "na", "n/a", "#n/a", "nat", "nan", "null", "none", "open", "pending"))
+NO_DATE = frozenset(
+    {"", "-", "--", "na", "n/a", "#n/a", "nat", "nan", "null", "none", "open", "pending"}
+    | {"0000-00-00", "9999-12-31", "31/12/9999", "12/31/9999", "31.12.9999"}
+)
 _CURRENCY_CODES = (
     "eur usd gbp chf jpy cny rmb cad aud nzd dkk sek nok isk pln czk huf ron bgn rub uah try inr brl mxn zar "
     "krw sgd hkd twd thb myr idr php ils aed sar"

@@ -12,7 +12,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from lundberg import limits, progress
 from lundberg.errors import InvalidRequest
-from lundberg.fitting.reading.findings import quoted
+from lundberg.fitting.reading.findings import quoted, require_few_rows
 from lundberg.validation import choices
 
 _SAVE_AS = "save it as xlsx or CSV"
@@ -86,6 +86,7 @@ def _check_size(content: bytes) -> None:
         for member in members:
             with archive.open(member) as stream:
                 height, width = _extent(stream)
+            require_few_rows(height)
             if height * width * _BYTES_A_CELL > allowed:
                 raise InvalidRequest.at(
                     "",
