@@ -44,9 +44,10 @@ _STYLE: Any = {
     "grid.color": "#E6E6E6",
     "legend.fontsize": 8,
     "legend.title_fontsize": 8,
+    "legend.handlelength": 3,
     "legend.frameon": False,
-    "legend.alignment": "left",
 }
+_BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
 # In inches.
 _MARGIN, _HEADING, _FIGURE_LINE, _NOTE_LINE = 0.2, 0.55, 0.22, 0.15
 
@@ -112,24 +113,32 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
     axes.set_yscale(panel.y_scale)
     heights = np.concatenate([curve.y for curve in panel.curves])
     known = heights[~np.isnan(heights)]
-    reach = float(np.ptp(known) or abs(known[0])) if len(known) else 1.0
+    size = float(abs(known).max(initial=0))
+    # A constant is drawn from 0, or the axis would magnify its rounding errors.
+    flat = not len(known) or np.ptp(known) <= 1e-6 * size
+    reach = size if flat else float(np.ptp(known))
     for curve in panel.curves:
         _draw_curve(axes, curve, across, 0.03 * curve.y if panel.y_scale == "log" else reach / 200)
-    for x, y, text in panel.callouts:
-        axes.annotate(
-            text, (float(across.place(x)), y), (0, 8), textcoords="offset points", ha="center", size=8
-        )
-    if panel.callouts:
+    if panel.callouts and across.has_room:
         axes.margins(0.1, 0.12)
+        for x, y, text in panel.callouts:
+            place = float(across.place(x)), y
+            axes.annotate(text, place, (0, 8), textcoords="offset points", ha="center", size=8, bbox=_BACKING)
     if panel.y_floor:
         axes.set_ylim(panel.y_floor, 1.5)
-    elif panel.y_scale == "linear" and len(known) and known.min() >= 0 and (reach > known.max() / 2):
-        axes.set_ylim(0, max(axes.get_ylim()[1], known.max() * 1.05))
+    elif panel.y_scale == "linear" and len(known) and known.min() >= 0 and reach > known.max() / 2:
+        axes.set_ylim(0, max(axes.get_ylim()[1], known.max() * 1.1))
     set_ticks(axes.yaxis, panel.y_scale, panel.y_label + (" (log scale)" if panel.y_scale == "log" else ""))
     across.finish(axes)
     axes.set_title("\n".join(map(printable, panel.title.splitlines())))
     if any(curve.label for curve in panel.curves):
-        axes.legend(title=panel.legend_title, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0)
+        axes.legend(
+            title=panel.legend_title,
+            loc="upper left",
+            bbox_to_anchor=(1.01, 1),
+            borderaxespad=0,
+            alignment="left",
+        )
 
 
 def _draw_curve(axes: Axes, curve: Curve, across: Across, least_visible: Any) -> None:

@@ -70,7 +70,7 @@ def _add(chart: Chart, rows: Sequence[Row]) -> None:
             groups.setdefault(group or words.label(measure), []).extend(own)
         for note in dict.fromkeys(row.get("note") for row in own if row["value"] is None):
             chart.notes.append(
-                f"{words.label(measure)} has no value{' at some points' if known else ''}: {note}"
+                f"{words.label(measure)}, {'where it is missing' if known else 'missing'}: {note}"
             )
         if not known and not few:
             chart.figures.append((words.label(measure), "none"))
@@ -86,9 +86,9 @@ def _figure(row: Row) -> tuple[str, str]:
     )
     if row["value"] is None:
         return name, "none"
-    return name, words.estimate(row["value"], row["error"], 6) + (
-        f" ± {row['error']:.2g}" if row["error"] else ""
-    )
+    # An error below the last digit shown would claim more than the rounded value has.
+    error = f" ± {row['error']:.2g}" if row["error"] > 1e-6 * abs(row["value"]) else ""
+    return name, words.estimate(row["value"], row["error"], 6) + error
 
 
 def _trimmed(chart: Chart) -> Chart:

@@ -35,7 +35,9 @@ def set_ticks(axis: Axis, scale: Scale, label: str, whole: bool = False) -> None
     if scale == "log":
         decades = math.log10(high / low)
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,), numticks=9))
-        scientific = low < 1e-5 or high > 1e7
+        if decades < 0.7:
+            axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+        scientific = low < 1e-5 or high > (1e7 if decades < 1.5 else 2e5)
     else:
         axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1))
         unit, name = next(((size, name) for size, name in _MULTIPLES if 2 * size <= top < 1e15), (1.0, ""))
@@ -43,9 +45,7 @@ def set_ticks(axis: Axis, scale: Scale, label: str, whole: bool = False) -> None
         scientific = top < 1e-4 or top >= 1e15
     axis.set_minor_locator(ticker.NullLocator())
     axis.set_major_formatter(
-        ticker.FuncFormatter(
-            lambda value, _: tick_text(round(value / unit, 300), scientific).replace("-", "−")
-        )
+        ticker.FuncFormatter(lambda value, _: tick_text(value / unit, scientific).replace("-", "−"))
     )
     axis.set_label_text(words.printable(label))
 
@@ -71,11 +71,11 @@ class Across:
         set_ticks(axes.xaxis, panel.x_scale, panel.x_label, panel.whole_x)
         write = axes.xaxis.get_major_formatter()
         if panel.x_scale == "level":
-            ticks = points if self._are_apart(points) else np.array([0.5, *(1 - 0.1 ** np.arange(1, 13))])
+            ticks = points if self._are_ticks() else np.array([0.5, *(1 - 0.1 ** np.arange(1, 13))])
             ticks = ticks[(ticks >= points[0] - 1e-15) & (ticks <= points[-1] + 1e-15)]
             axes.set_xticks(self.place(ticks), [f"{100 * tick:.12g}%" for tick in ticks])
             return
-        if self._are_apart(points):
+        if self._are_ticks():
             ticks = points
         else:
             ticks = np.asarray(axes.get_xticks())
@@ -84,9 +84,11 @@ class Across:
         labels = [write(tick) for tick in ticks] + [panel.beyond] * self._unlimited
         axes.set_xticks([*ticks, *[self._far] * self._unlimited], labels)
 
-    def _are_apart(self, points: Floats) -> bool:
-        """Whether the points themselves can be the ticks."""
-        places = np.log(points) if self._panel.x_scale == "log" else self.place(points)
-        if len(points) > 8 or any(len(f"{point:.10g}") > 8 for point in points):
-            return False
-        return len(points) < 2 or bool(np.diff(places).min() > np.ptp(places) / 10)
+    @property
+    def has_room(self) -> bool:
+        """Whether there is room to write at each point."""
+        places = np.log(self._points) if self._panel.x_scale == "log" else self.place(self._points)
+        return len(places) < 2 or bool(np.diff(places).min() > np.ptp(places) / 8)
+
+    def _are_ticks(self) -> bool:
+        return self.has_room and sum(len(f"{point:,.10g}") for point in self._points) < 32

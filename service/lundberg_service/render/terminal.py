@@ -3,11 +3,13 @@
 import json
 import textwrap
 from collections.abc import Sequence
+from decimal import ROUND_UP, Context
 
 from lundberg_service.render import words
 from lundberg_service.render.words import Answer, Row
 
 _WIDTH = 100
+_DIGITS = 8
 _LONGEST_MODEL = 2000
 
 
@@ -46,8 +48,8 @@ def _result(answer: Answer, heading: str) -> list[list[str]]:
             [
                 row["measure"],
                 *(words.point(axis, row[axis]) for axis in axes),
-                "none" if row["value"] is None else words.estimate(row["value"], row["error"]),
-                "" if row["value"] is None else f"{row['error']:.2g}",
+                "none" if row["value"] is None else words.estimate(row["value"], row["error"], _DIGITS),
+                "" if row["value"] is None else f"{_error_as_shown(row):.2g}",
                 *(row.get(name) or "" for name in notes),
             ]
             for row in rows
@@ -55,6 +57,13 @@ def _result(answer: Answer, heading: str) -> list[list[str]]:
         blocks.append(_aligned(["measure", *axes, "value", "error", *notes], lines, ("measure", "note")))
     method = [answer["method"]] if answer.get("method") else []
     return [*blocks, _wrapped("Method", method) + _wrapped("Warning", answer.get("warnings", ()))]
+
+
+def _error_as_shown(row: Row) -> float:
+    """The error holds for the value as it is printed, so it includes the rounding."""
+    shown = float(words.estimate(row["value"], row["error"], _DIGITS).replace(",", ""))
+    error = row["error"] + abs(shown - row["value"])
+    return float(Context(prec=2, rounding=ROUND_UP).create_decimal(f"{error:.6g}"))
 
 
 def _batch(answer: Answer) -> list[list[str]]:

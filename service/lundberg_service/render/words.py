@@ -77,7 +77,7 @@ def number(value: float, digits: int = 6) -> str:
     return f"{value:.{digits}g}"
 
 
-def estimate(value: float, error: float, most_digits: int = 8) -> str:
+def estimate(value: float, error: float, most_digits: int) -> str:
     """With no more digits than the error bears out, and one to spare."""
     if not value or not error:
         return number(value, most_digits)
