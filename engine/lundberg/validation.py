@@ -53,7 +53,7 @@ def parse_request(request_type: type[Parsed], data: Any) -> Parsed:
 
 def pointer_to(path: Path) -> str:
     """The JSON Pointer (RFC 6901) of a path of keys and indices."""
-    return "".join("/" + _printable(str(step)).replace("~", "~0").replace("/", "~1") for step in path)
+    return "".join("/" + printable(str(step)).replace("~", "~0").replace("/", "~1") for step in path)
 
 
 def choices(given: Any, known: Iterable[str]) -> str:
@@ -61,6 +61,11 @@ def choices(given: Any, known: Iterable[str]) -> str:
     names = list(known)
     close = difflib.get_close_matches(given[:100].lower(), names, 1, 0.7) if isinstance(given, str) else []
     return f"did you mean `{close[0]}`?" if close else "choose from " + ", ".join(f"`{n}`" for n in names)
+
+
+def printable(text: str) -> str:
+    """JSON can spell half of a surrogate pair, which UTF-8 cannot."""
+    return text.encode(errors="replace").decode()
 
 
 def _is_echo(error: ErrorDetails) -> bool:
@@ -92,7 +97,7 @@ def _fault(request_type: type[BaseModel], error: ErrorDetails) -> Fault:
         detail = _MESSAGES[kind].format(**context, given=_shown(given))
     else:
         detail = error["msg"].replace("Input should", "must")
-    return Fault(pointer_to(path), _printable(detail))
+    return Fault(pointer_to(path), printable(detail))
 
 
 def _locate(request_type: type[BaseModel], location: Path) -> tuple[list[str | int], list[str]]:
@@ -154,8 +159,3 @@ def _shown(value: Any) -> str:
     if isinstance(value, int | float):
         return f"{value:.10g}" if abs(value) < 1e300 else "a number this large"
     return "an object" if isinstance(value, dict) else "a list"
-
-
-def _printable(text: str) -> str:
-    """JSON can spell half of a surrogate pair, which UTF-8 cannot."""
-    return text.encode(errors="replace").decode()

@@ -24,7 +24,7 @@ def short():
     return trivial(horizon=[_AS_GOOD_AS_FOR_EVER])
 
 
-def simulated(paths=100_000):
+def simulated(paths=150_000):
     """By default, a second or two."""
     return short() | {"method": "simulation", "paths": paths}
 

@@ -61,7 +61,10 @@ class Runner:
             return _failed(Problem.refusing(refusal))
         except MemoryError:
             return _failed(problems.out_of_memory(self._settings.max_job_bytes))
-        except Exception:
+        except (SystemExit, KeyboardInterrupt):
+            raise
+        except BaseException:
+            # A panic in a library written in Rust is not an Exception.
             logs.log_exception("computation crashed", path=assignment.path, key=assignment.hold.key)
             return _failed(problems.internal(assignment.hold.request_id))
         return "succeeded", answer
@@ -95,8 +98,12 @@ def _failed(problem: Problem) -> tuple[Verdict, bytes]:
 
 def _insist(call: Callable[[], Reply]) -> Reply:
     """Wait out a Redis that is down: an answer in hand is worth keeping, and a claim may have been made."""
+    complained = False
     while True:
         try:
             return call()
-        except UNAVAILABLE:
+        except UNAVAILABLE as error:
+            if not complained:
+                logs.log("waiting for Redis", "warning", reason=repr(error))
+            complained = True
             time.sleep(0.25)

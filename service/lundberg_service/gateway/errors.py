@@ -56,6 +56,7 @@ def _problem(error: Exception) -> Problem:
     if isinstance(error, UnknownFormat):
         return problems.unknown_format(error.found)
     if isinstance(error, UNAVAILABLE):
+        logs.log("store unavailable", "warning", reason=repr(error))
         return Problem.of(503, "Store unavailable", "Redis does not answer. Try again shortly.")
     if isinstance(error, ClientDisconnect):
         return Problem.of(400, "Incomplete request", "The connection closed before the body was complete.")

@@ -13,7 +13,7 @@ from starlette.responses import Response
 from lundberg.computations import COMPUTATIONS
 from lundberg_service.formats import Format, rendered
 from lundberg_service.gateway.call import Call
-from lundberg_service.gateway.errors import problem_response, retry_after
+from lundberg_service.gateway.errors import Refusal, problem_response, retry_after
 from lundberg_service.gateway.negotiation import MEDIA_TYPES
 from lundberg_workers import logs
 from lundberg_workers.store.connection import UNAVAILABLE
@@ -61,7 +61,9 @@ async def _forget(call: Call, job_id: str) -> None:
 
 
 async def outcome_response(call: Call, job: JobRecord) -> Response:
-    """For a job that has succeeded or failed."""
+    """For a job that has ended."""
+    if job.status == "cancelled":
+        raise Refusal(409, "Job cancelled", "The job was cancelled, so it has no result.")
     if job.status == "failed" and (problem := job.outcomes[0].error):
         return problem_response(problem)
     return await answer_response(call, job.path, _result(job))

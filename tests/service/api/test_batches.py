@@ -56,3 +56,11 @@ def test_a_thousand_requests_are_taken_and_no_more(service):
 def test_the_rows_of_all_answers_together_are_limited(service):
     large = samples.trivial(surplus=list(range(300)), horizon=list(range(1, 301)))
     assert "1,000,000 rows" in service.post(batch(*[large] * 12), "batch").json()["detail"]
+
+
+def test_a_long_batch_holds_up_neither_a_small_one_nor_a_caller_of_one_of_its_items(service):
+    buried = samples.short()
+    job_id = service.submit(batch(samples.endless(), buried), "batch")
+    assert samples.is_right(service.post(buried).json())
+    assert samples.is_right(service.post(batch(samples.trivial()), "batch").json()["results"][0]["result"])
+    assert service.cancel(job_id)["status"] == "cancelled"

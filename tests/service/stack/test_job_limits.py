@@ -12,6 +12,7 @@ def test_a_job_past_its_time_limit_fails_and_says_so(launch):
     assert samples.is_right(service.post(samples.short()).json())
 
 
+@pytest.mark.slow
 def test_a_job_past_its_memory_limit_fails_and_says_so(launch):
     service = launch.serve(max_job_bytes=250 * 2**20)
     assert samples.is_right(service.post(samples.short()).json())

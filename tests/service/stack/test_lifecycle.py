@@ -28,6 +28,7 @@ def test_ctrl_c_leaves_no_process_and_the_next_start_takes_up_the_job(launch, tm
     assert second.job(job_id)["status"] == "running"
 
 
+@pytest.mark.slow
 def test_the_directory_is_private_and_a_second_serve_is_refused(launch, tmp_path):
     data_dir = tmp_path / "data"
     first = launch.embedded(data_dir=data_dir, workers=0)
@@ -63,6 +64,7 @@ def test_jobs_survive_sigkill_of_the_whole_stack(launch, tmp_path, server_surviv
     assert all(samples.ended_rightly(second.job(job_id, wait=30)) for job_id in (running, queued))
 
 
+@pytest.mark.slow
 def test_a_killed_redis_is_restarted_and_a_killed_supervisor_leaves_nothing(launch):
     service = launch.embedded()
     job_id = service.submit(samples.simulated())
@@ -76,6 +78,7 @@ def test_a_killed_redis_is_restarted_and_a_killed_supervisor_leaves_nothing(laun
     eventually(lambda: not any(map(is_alive, family)), 10)
 
 
+@pytest.mark.slow
 def test_sigterm_finishes_the_running_job_and_tells_a_waiting_caller_its_job(launch):
     service = launch.serve()
     running = service.submit(samples.simulated(), name="draining")

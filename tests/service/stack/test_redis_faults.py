@@ -55,7 +55,7 @@ def test_a_frozen_redis_gives_503_and_all_recovers(stack, redis):
     eventually(stack.is_ready)
 
 
-@pytest.mark.parametrize("room", [1.05, 0.5], ids=["nearly", "wholly"])
+@pytest.mark.parametrize("room", [1.05, pytest.param(0.5, marks=pytest.mark.slow)], ids=["nearly", "wholly"])
 def test_a_full_redis_refuses_new_work_and_finishes_what_it_has(stack, redis, room):
     known = samples.trivial()
     stack.post(known)

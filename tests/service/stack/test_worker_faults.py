@@ -18,6 +18,7 @@ def test_a_job_whose_pool_process_is_killed_completes_in_another(stack):
     assert stack.logged("computing", request_id="child", attempt=2)
 
 
+@pytest.mark.slow
 def test_a_job_whose_celery_worker_is_killed_completes_in_the_restarted_one(stack):
     job_id = stack.submit(samples.simulated(), name="worker")
     stack.under_way(job_id)
@@ -46,6 +47,7 @@ def test_cancelling_frees_a_process_that_does_not_listen(stack):
     stack.cancel(next_id)
 
 
+@pytest.mark.slow
 def test_a_frozen_process_loses_its_lease(stack):
     job_id = stack.submit(samples.endless(), name="frozen")
     stack.computing("frozen").suspend()

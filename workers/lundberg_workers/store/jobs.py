@@ -15,6 +15,8 @@ from lundberg_workers.work import BATCH, ENGINE_VERSION, Lane, Work
 
 # A computation is due after its estimated cost, so that cheap ones go first, but none is put off for longer.
 _LONGEST_DELAY_SECONDS = 60
+# A batch that costs more than this stays out of the lane of short jobs, however short its items.
+_SHORT_BATCH_SECONDS = 0.25
 # Redis serves nobody else while it stores one command, so a large request goes in pieces of this size.
 _PART_BYTES = 2**21
 
@@ -81,6 +83,8 @@ class Jobs:
 
     async def _arguments(self, job: Submission, uploads: list[str]) -> list[Any]:
         arguments: list[Any] = [job.job_id, job.path, job.owner, job.request_id, *self._terms]
+        cost = sum(item.cost for item in job.items if isinstance(item, Work))
+        is_long_batch = job.path == BATCH and cost > _SHORT_BATCH_SECONDS
         delay, room = 0.0, _PART_BYTES
         for index, item in enumerate(job.items):
             if isinstance(item, Refused):
@@ -91,9 +95,9 @@ class Jobs:
                 uploads.append(f"{PREFIX}upload:{job.job_id}:{index}")
                 payload, parts = b"", await self._upload(uploads[-1], payload)
             room -= len(payload)
-            # A batch is long as a whole, and its items fall due one by one, so that other jobs get between.
+            # The items of a batch fall due one by one, so that other jobs get between them.
             delay += min(_LONGEST_DELAY_SECONDS, item.cost)
-            lane = Lane.LONG if job.path == BATCH else item.lane
+            lane = Lane.LONG if is_long_batch else item.lane
             arguments += [item.key, item.path, payload, item.options, lane.value, round(1000 * delay), parts]
         return arguments
 

@@ -38,8 +38,6 @@ async def get_job_result(request: Request) -> Response:
     """What the request would have answered had it waited: the result in any format, or the problem."""
     call = await Call.admit(request)
     job = await _find(call, request)
-    if job.status == "cancelled":
-        raise Refusal(409, "Job cancelled", "The job was cancelled, so it has no result.")
     return job_response(call, job, 202) if job.is_open else await outcome_response(call, job)
 
 

@@ -57,6 +57,11 @@ for number, item in ipairs(items) do
       reply[#reply + 1] = item.lane
     elseif redis.call('HEXISTS', work, 'token') == 1 then
       redis.call('HSETNX', job, 'started_at', now)
+    elseif item.lane == 'short' and redis.call('ZREM', named('waiting', 'long'), item.key) == 1 then
+      -- It waits as part of a long batch, but this caller should not.
+      redis.call('HSET', work, 'lane', 'short', 'due', now + item.delay)
+      requeue(item.key)
+      reply[#reply + 1] = 'short'
     end
     redis.call('HSET', job, 'key:' .. index, item.key)
     redis.call('SADD', named('watchers', item.key), id .. ' ' .. index)
