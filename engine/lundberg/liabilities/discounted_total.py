@@ -60,7 +60,8 @@ class DiscountedTotal(PlainTotal):
         low, high = self._exponents
         high = min(high, max(self._vanishing(line), low))
         # Many claims need many terms, and then reach the tolerance. Few claims with corners may never.
-        table = DiscountTable(self.sizes, line, low, high, 2**24 if self.claims.sum() > 100 else 2**21)
+        most = 2**24 if self.claims.sum() > 1000 else 2**20
+        table = DiscountTable(self.sizes, line, low, high, most * len(self.sizes))
         rate, lags = self._cohort.lag_discount_rate, {}
         if rate:
             lags = {

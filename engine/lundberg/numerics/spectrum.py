@@ -13,7 +13,8 @@ from lundberg.numerics.measure import NODES, TO_LEGENDRE, Measure
 
 # Terms of e^(−s·d) for the distance d to the nearest cell, where |s·d| ≤ π/2.
 _TERMS = 21
-_FEW_POINTS = 4
+_FEW_POINTS = 8
+_ENTRIES_AT_ONCE = 2**17
 # Gauss's rule follows the fastest wave over a piece of so many cells.
 _CELLS_IN_PIECE = 5
 
@@ -81,16 +82,23 @@ def _sum(line: Line, x: Floats, weights: Floats) -> Numbers:
     runs = np.flatnonzero(np.diff(nearest, prepend=-1))
     places = (nearest[runs] % size).astype(np.intp)
     decay = np.exp(-line.damping * cell * nearest[runs])
-
-    def spectrum(term: Floats) -> Numbers:
-        return fft.rfft(np.bincount(places, np.add.reduceat(term, runs) * decay, size))[
-            line.first : line.count
-        ]
-
+    argument, coefficient, term = -cell * line.points, np.ones(1), weights
     away = np.where(nearest > 0, weights, 0.0)
-    total, term = spectrum(away) - away.sum(), weights
-    argument, coefficient = -cell * line.points, np.ones(1)
-    for power in range(1, _TERMS):
-        term, coefficient = term * distance, coefficient * argument / power
-        total += coefficient * spectrum(term)
+    total = np.full(len(argument), -away.sum(), dtype=complex)
+    together = max(_ENTRIES_AT_ONCE // max(size, len(x)), 1)
+    for first in range(0, _TERMS, together):
+        powers = range(first, min(first + together, _TERMS))
+        terms = np.empty((len(powers), len(x)))
+        for row, power in zip(terms, powers, strict=True):
+            if power:
+                term = np.multiply(term, distance, out=row)
+            else:
+                row[:] = away
+        slots = (size * np.arange(len(powers))[:, None] + places).ravel()
+        moments = np.bincount(
+            slots, (np.add.reduceat(terms, runs, axis=1) * decay).ravel(), len(powers) * size
+        )
+        for power, spectrum in zip(powers, fft.rfft(moments.reshape(-1, size)), strict=True):
+            coefficient = coefficient * argument / power if power else coefficient
+            total += coefficient * spectrum[line.first : line.count]
     return total

@@ -34,7 +34,9 @@ def check_counts(arrivals, pmf, time, parts=None, **fields):
 
 
 @pytest.mark.parametrize("arrivals", [poisson, disguised_poisson])
-@pytest.mark.parametrize(("rate", "force"), [(0.2, 0.3), (6, -0.4), (20_000, 0.05)])
+@pytest.mark.parametrize(
+    ("rate", "force"), [(0.2, 0.3), (6, -0.4), pytest.param(20_000, 0.05, marks=pytest.mark.slow)]
+)
 def test_discounted_exponential_claims_are_a_negative_binomial_sum(arrivals, rate, force):
     """The transform is ((1 + s·e^(−δt)) / (1 + s))^(λ/δ)."""
     if force < 0:
@@ -104,7 +106,7 @@ def test_a_map_learns_its_state_from_the_count(observed):
         [(0, 9, -1.4)],
         [(0, 3, 0.1), (4, 0, 0)],
         [(0, 3, 0.1), (10**9, 1, 0)],
-        [(0, 40, 0), (60, 5, 0.1)],
+        pytest.param([(0, 40, 0), (60, 5, 0.1)], marks=pytest.mark.slow),
     ],
 )
 @pytest.mark.parametrize("observed", [0, 3])

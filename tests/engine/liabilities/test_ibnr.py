@@ -41,7 +41,7 @@ def check_counts(model, pmf, time):
         (law("uniform", low=0.5, high=1), None, 0.75),
         (law("gamma", shape=0.3, rate=0.5), None, 0.6),
         (law("lognormal", meanlog=-1, sdlog=1.5), None, math.exp(0.125)),
-        (law("pareto", shape=1.1, scale=0.1), None, 1),
+        pytest.param(law("pareto", shape=1.1, scale=0.1), None, 1, marks=pytest.mark.slow),
         (law("pareto", shape=0.5, scale=1), 3, 2),
         (exponential(2), 1e7, 0.5),
     ],
@@ -124,7 +124,7 @@ def test_both_discounts_by_campbells_theorem(arrivals):
     check(result, {"reported_correlation": [0, 0]})
 
 
-@pytest.mark.parametrize("arrivals", [poisson, disguised_poisson])
+@pytest.mark.parametrize("arrivals", [poisson, pytest.param(disguised_poisson, marks=pytest.mark.slow)])
 def test_the_distribution_under_a_lag_discount(arrivals):
     """In the long run, with lags and discount both at rate 1, the exponent is λ · Li₂(−s) / −s − λ."""
 
@@ -147,6 +147,43 @@ def test_an_unknown_rate_correlates_reported_and_unreported_claims():
     }
     # Exposures are 2 reported and 1 unreported, and the rate has mean 4 and variance 8.
     check(ask("ibnr", model, time=[3], gap=[0, 5]), {"reported_correlation": [16 / math.sqrt(40 * 12)] * 2})
+
+
+@pytest.mark.parametrize("time", [5, 50])
+def test_regular_arrivals_correlate_reported_and_unreported_claims(time):
+    """Xu's example 4, by the renewal density h of Erlang waits: pairs of claims have h(u) · h(v − u)."""
+    end = time + 0.5
+
+    def density(u):
+        return 1.5 * -np.expm1(-6 * u)
+
+    def reported(u, k=1):
+        return np.exp(-0.05 * k * u) * -np.expm1(-(0.5 + 0.06 * k) * np.maximum(time - u, 0)) / (1 + 0.12 * k)
+
+    def unreported(u, k=1):
+        return np.exp(-0.05 * k * u - (0.5 + 0.06 * k) * (end - u)) / (1 + 0.12 * k)
+
+    nodes, gauss = np.polynomial.legendre.leggauss(16)
+
+    def rule(start, middle, stop):
+        edges = np.append(np.linspace(start, middle, 40), stop)
+        halves = np.diff(edges)[:, None] / 2
+        return (edges[:-1, None] + halves * (1 + nodes)).ravel(), (halves * gauss).ravel()
+
+    def covariance(first, second):
+        total = 0.0
+        for u, weight in zip(*rule(0, time, end), strict=True):
+            v, weights = rule(u, max(u, time), end)
+            both = first(u) * second(v) + second(u) * first(v)
+            total += weight * density(u) * weights @ ((density(v - u) - density(v)) * both)
+        return total
+
+    u, weights = rule(0, time, end)
+    variances = [covariance(f, f) + 1.1 * weights @ (density(u) * f(u, 2)) for f in (reported, unreported)]
+    model = {"arrivals": renewal(erlang(2, 3)), "claims": erlang(10, 10), "reporting_lag": exponential(0.5)}
+    result = ask("ibnr", model, time=[time], gap=[0.5], discount_rate=0.05, lag_discount_rate=0.06)
+    correlation = covariance(reported, unreported) / math.sqrt(math.prod(variances))
+    check(result, {"reported_variance": variances[0], "reported_correlation": correlation}, 1e-12)
 
 
 def test_the_long_run_under_discounting():

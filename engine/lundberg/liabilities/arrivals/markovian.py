@@ -21,7 +21,7 @@ from lundberg.numerics.exponential import propagate
 from lundberg.numerics.markov import limiting_modes, reachable
 
 _MOST_PHASES = 100
-_MOST_SEASONS = 5_000
+_MOST_SEASONS = 600
 _ENTRIES_AT_ONCE = 2**18
 
 
