@@ -55,6 +55,11 @@ class Estimate:
     def spread_over(self, shape: Sequence[int]) -> "Estimate":
         return Estimate.of(np.broadcast_to(self.value, shape), self.error, self.note)
 
+    def at_least(self, smaller: "Estimate") -> "Estimate":
+        """For a value that is known to be no less than another, which was found from other paths."""
+        raised = Estimate.of(smaller.value, np.maximum(self.error, smaller.error))
+        return self.but(smaller.value > self.value, raised)
+
     def but(self, where: ArrayLike, other: "Estimate") -> "Estimate":
         return Estimate.of(
             np.where(where, other.value, self.value),

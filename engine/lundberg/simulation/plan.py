@@ -57,7 +57,7 @@ def table(layout: np.dtype[Any], entries: Sequence[Fields]) -> Records:
     return np.array([tuple(entry.get(name, 0) for name in layout.names or ()) for entry in entries], layout)
 
 
-def has_fixed_times(model: Model) -> bool:
+def _has_fixed_times(model: Model) -> bool:
     """Whether a wait, a delay or a duration has an atom, so that events can coincide."""
     roles = ("interarrival", "delay", "duration")
     return any(len(law.atoms[0]) for pointer, law in model.distributions() if pointer.endswith(roles))
@@ -82,7 +82,7 @@ class _Planner:
         by_claims = model.terms(int(start.argmax())).by_claims
         settings = {
             "period": season.period if season else 0,
-            "same_instant": ROUNDING if has_fixed_times(model) else -np.inf,
+            "same_instant": ROUNDING if _has_fixed_times(model) else -np.inf,
             "first_state": self.choice(start),
             "batch": self.pool(pools.batch_sizes(model.batch)) if model.batch else NONE,
             "by_claim_pending": by_claims.initial_pending if isinstance(by_claims, NextClaimByClaims) else 0,

@@ -103,6 +103,25 @@ def test_time_of_ruin_without_drift_has_no_mean():
     assert "infinite" in row["note"]
 
 
+def test_time_of_ruin_has_no_mean_if_a_mixed_rate_can_break_even():
+    arrivals = {"type": "mixed_poisson", "rate": exponential(1)}
+    (row, _) = simulate("ruin/time", {**CLASSICAL, "arrivals": arrivals}, surplus=[1]).rows()
+    assert "break even" in row["note"]
+
+
+def test_ruin_at_fixed_times_has_no_density():
+    result = simulate(
+        "ruin/time", {**CLASSICAL, "arrivals": renewal(constant(1))}, surplus=[0], horizon=[1, 1.5]
+    )
+    assert all("single instants" in note for note in result["density"].note.ravel())
+
+
+def test_a_barrier_that_is_reached_just_as_a_claim_comes():
+    model = {"arrivals": renewal(constant(0.1)), "claims": constant(0.1), "premium": premium(1.5)}
+    result = simulate("ruin/barrier", model, 100, surplus=[0.1], barrier=[0.3], order=[1])
+    assert result["claim_cost_at_barrier"].value.item() == pytest.approx(0.1)
+
+
 def test_barrier_in_the_classical_model():
     result = simulate("ruin/barrier", CLASSICAL, surplus=[0, 2], barrier=[1, 2, 6])
     reached = np.minimum((1 - classical_ruin(SURPLUS)) / (1 - classical_ruin(np.array([1, 2, 6]))), 1)

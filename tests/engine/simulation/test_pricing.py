@@ -51,3 +51,8 @@ def test_no_premium_saves_a_diffusion_from_nothing():
 def test_no_premium_is_needed_with_ample_surplus():
     result = simulate("pricing/premium", CLASSICAL, 2000, surplus=[50], horizon=[1], target=[0.1])
     assert result["premium_rate"].value.item() == 0
+
+
+def test_premium_falls_to_break_even_with_a_vast_surplus():
+    result = simulate("pricing/premium", CLASSICAL, 200, surplus=[1e9], target=[0.1])
+    assert_covers(result["premium_rate"], 1, 1e-3)

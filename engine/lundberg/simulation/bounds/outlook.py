@@ -22,6 +22,7 @@ from lundberg.simulation.regimes import size_laws
 
 # Mixed Poisson arrivals have a height for rates up to each of these shares of the rate that breaks even.
 _SHARES_OF_BREAK_EVEN = np.array([0.25, 0.5, 0.65, 0.8, 0.87, 0.92, 0.95, 0.97, 0.98, 0.99])
+_LONGEST, _MOST_UNDECIDED = 1_000_000, 0.1
 _LARGEST_RISK = 0.02
 _ONE_STATE = np.zeros(1, np.intp)
 
@@ -48,6 +49,7 @@ class Outlook:
     # to that to follow. Such paths are left at once.
     doomed: float = 0.0
     undecided: float = 0.0
+    may_break_even: bool = False
 
     @property
     def is_bounded(self) -> bool:
@@ -147,14 +149,17 @@ def _by_rate(
         risk=max(risk for _, risk in found),
     )
     saved = largest_saved_share(model.investigation)
-    if not allowance.tolerable or saved == 1:
+    even = unit.income / unit.claimed
+    fatal = even / (1 - saved) if saved < 1 else math.inf
+    near = np.array([0.99 * even, min(1.01 * fatal, 1e300)])
+    outlook = replace(outlook, may_break_even=bool(np.ptp(law.tail(near)) > 0 or np.ptp(law.cdf(near)) > 0))
+    if not allowance.tolerable:
         return outlook
-    followed = int(
-        np.argmin(outlook.heights * np.append(rates / (unit.income - rates * unit.claimed), 1) < 1e6)
-    )
-    fatal = unit.income / unit.claimed / (1 - saved)
-    left, doomed = law.tail(np.array([rates[followed - 1] if followed else 0.0, fatal * (1 - 1e-13)]))
-    if left - doomed > 0.1:
+    events = outlook.heights * np.append(rates / (unit.income - rates * unit.claimed), 1)
+    followed = int(np.argmin(events < _LONGEST))
+    last_followed = rates[followed - 1] if followed else 0.0
+    left, doomed = law.tail(np.array([last_followed, min(fatal * (1 - 1e-13), 1e300)]))
+    if left - doomed > _MOST_UNDECIDED:
         return outlook
     outlook.heights[followed:] = -math.inf
     return replace(outlook, doomed=float(doomed), undecided=float(left - doomed))

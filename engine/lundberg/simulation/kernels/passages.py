@@ -56,7 +56,9 @@ def passages(
                 if sigma > 0 or reached < level:
                     fall = time_to_cross(random, level - lower[below], reached - lower[below], length, sigma)
                 if ceiling < math.inf and (sigma > 0 or reached > level):
-                    rise = time_to_cross(random, ceiling - level, ceiling - reached, length, sigma)
+                    # Premium that just gets there as a claim comes has reached the level.
+                    short = ceiling - reached - ROUNDING * abs(ceiling)
+                    rise = time_to_cross(random, ceiling - level, short, length, sigma)
                 if fall < rise:
                     time, level = time + fall, lower[below]
                     _note(down[path, below], below + above, time, 0.0, 0.0, outstanding, cost, sigma > 0)

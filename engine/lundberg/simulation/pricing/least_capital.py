@@ -14,7 +14,7 @@ from lundberg.simulation.income import incomes_of
 from lundberg.simulation.intervals import Estimate, quantile
 from lundberg.simulation.paths import follow
 from lundberg.simulation.plan import Plan, plan_of
-from lundberg.simulation.ruin.chance import Run, lasting_outlook, runs_for
+from lundberg.simulation.ruin.chance import Run, by_horizon, lasting_outlook, runs_for
 from lundberg.simulation.watching import distinct, needs_of
 
 _NEVER = "no capital is enough: ruin is certain without net profit"
@@ -27,11 +27,12 @@ def capital(request: CapitalRequest) -> Result:
     plan = plan_of(request.model, incomes)
     horizons, places = distinct(request.horizon)
     outlook = lasting_outlook(request, incomes, targets.min() / 5) if horizons[-1] == math.inf else None
-    rows = {0.0: Estimate.of(np.zeros(len(targets))), math.inf: Estimate.missing(_NEVER, targets.shape)}
-    runs = runs_for(request, horizons, outlook, 0.0, -math.inf)
-    for run in progress.steps(runs):
-        found = _quantiles(request, plan, run, targets, 1 / len(runs))
-        rows |= {horizon: found[index] for index, horizon in enumerate(run.horizons)}
+    rows = by_horizon(
+        runs_for(horizons, outlook, 0.0, -math.inf),
+        lambda run, share: _quantiles(request, plan, run, targets, share),
+        zero=Estimate.of(np.zeros(len(targets))),
+        certain=Estimate.missing(_NEVER, targets.shape),
+    )
     answer = Estimate.stacked([rows[horizon] for horizon in horizons[places]])
     certain = outlook is not None and outlook.balance.ruin_is_certain
     return effort.result_of(request, {"capital": answer}, [NO_PROFIT] * certain)

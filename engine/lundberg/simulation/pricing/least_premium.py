@@ -153,5 +153,5 @@ def _quantile(base: _Base, extra: Floats, levels: Floats) -> Estimate:
     lowest, highest = np.where(low > 0, base.rate + low, base.least), base.rate + np.maximum(high, 0)
     value = np.where(middle > 0, base.rate + middle, (lowest + base.rate) / 2)
     found = Estimate.between(lowest, value, highest * (1 + 1e-11))
-    found = found.but(np.isinf(high), Estimate.missing(too_far_out(len(extra))))
+    found = found.but(high == math.inf, Estimate.missing(too_far_out(len(extra))))
     return found.but(low == math.inf, Estimate.missing(_NEVER))

@@ -27,7 +27,7 @@ _QUADRATURE = 1e-11
 _ASYMPTOTE = "subexponential_asymptote"
 _NOT_SIMULATED = "cannot be had by simulation; ruin/probability estimates the probability itself"
 _OFFICE = "depends on what the office saves, which has no exact method here"
-_UNSETTLED = "does not exist: these arrivals do not settle to one long-run rate that is known"
+_UNSETTLED = "is not known: no single long-run rate of claims is computed for these arrivals"
 
 
 def lundberg(request: LundbergRequest) -> Result:

@@ -1,14 +1,13 @@
 """The probability of ruin: the share of paths whose greatest loss exceeds the surplus."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from lundberg import progress
 from lundberg.arrays import Floats
-from lundberg.model.arrivals import MixedPoissonArrivals
 from lundberg.request import Request
 from lundberg.results import Result
 from lundberg.ruin.requests import RuinProbabilityRequest
@@ -29,11 +28,12 @@ def probability(request: RuinProbabilityRequest) -> Result:
     plan, surpluses = plan_of(request.model, incomes), np.array(request.surplus)
     horizons, places = distinct(request.horizon)
     outlook = lasting_outlook(request, incomes, 1.0) if horizons[-1] == math.inf else None
-    columns = {0.0: Estimate.of(np.zeros(len(surpluses))), math.inf: Estimate.of(np.ones(len(surpluses)))}
-    runs = runs_for(request, horizons, outlook, surpluses.min(), -surpluses.max())
-    for run in progress.steps(runs):
-        found = _ruined(request, plan, run, surpluses, 1 / len(runs))
-        columns |= {horizon: found[index] for index, horizon in enumerate(run.horizons)}
+    columns = by_horizon(
+        runs_for(horizons, outlook, surpluses.min(), -surpluses.max()),
+        lambda run, share: _ruined(request, plan, run, surpluses, share),
+        zero=Estimate.of(np.zeros(len(surpluses))),
+        certain=Estimate.of(np.ones(len(surpluses))),
+    )
     answer = Estimate.stacked([columns[horizon] for horizon in horizons[places]], axis=1)
     warnings = []
     if outlook and outlook.balance.ruin_is_certain:
@@ -59,9 +59,7 @@ class Run:
     outlook: Outlook | None = None
 
 
-def runs_for(
-    request: Request, horizons: Floats, outlook: Outlook | None, least_surplus: float, floor: float
-) -> list[Run]:
+def runs_for(horizons: Floats, outlook: Outlook | None, least_surplus: float, floor: float) -> list[Run]:
     """The runs for all horizons but 0, and but an infinite one with certain ruin."""
     finite = horizons[(horizons > 0) & (horizons < math.inf)]
     runs = [Run(Course(too_long("/horizon"), finite[-1], floor), finite)] if len(finite) else []
@@ -69,12 +67,20 @@ def runs_for(
         return runs
     refusal = outlook.refusal("/horizon", "give a finite horizon")
     course = Course(refusal, floor=floor, safety=outlook.safety(least_surplus))
-    # Shared paths keep the answers rising with the horizon, but a coarse cut would spoil the finite ones.
-    if outlook.risk * effort.most_paths(request) > 1 or isinstance(
-        request.model.arrivals, MixedPoissonArrivals
-    ):
-        return [*runs, Run(course, horizons[-1:], outlook)]
-    return [Run(course, horizons[horizons > 0], outlook)]
+    return [*runs, Run(course, horizons[-1:], outlook)]
+
+
+def by_horizon(
+    runs: Sequence[Run], estimate: Callable[[Run, float], Estimate], zero: Estimate, certain: Estimate
+) -> dict[float, Estimate]:
+    """`estimate` takes a run and its share of the work. `certain` is for ever, if no run is."""
+    found = {0.0: zero, math.inf: certain}
+    longest = zero
+    for run in progress.steps(runs):
+        columns = estimate(run, 1 / len(runs))
+        found |= {horizon: columns[index].at_least(longest) for index, horizon in enumerate(run.horizons)}
+        longest = columns[-1]
+    return found
 
 
 def _ruined(request: Request, plan: Plan, run: Run, surpluses: Floats, share: float) -> Estimate:

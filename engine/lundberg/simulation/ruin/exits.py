@@ -79,4 +79,6 @@ def _cost(tally: Tally, hits: Integers, tails: Tails, order: int) -> Estimate:
     if obstacle := tails.obstacle(order):
         return Estimate.missing(obstacle, hits.shape)
     unseen = np.vectorize(tails.unseen)(order, hits) * tally.mean
-    return tally.estimate(0.0, unseen).but((hits < FEW) | (tally.greatest == 0), Estimate.missing(_SELDOM))
+    return tally.estimate(tally.greatest, unseen).but(
+        (hits < FEW) | (tally.greatest == 0), Estimate.missing(_SELDOM)
+    )

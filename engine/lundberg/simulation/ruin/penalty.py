@@ -32,7 +32,10 @@ def gerber_shiu(request: GerberShiuRequest) -> Result:
     if order and (obstacle := _obstacle(tails, order, free_powers[1])):
         answer = Estimate.missing(obstacle).but(exact, at_once)[ruins.places]
         return effort.result_of(request, {"gerber_shiu": answer}, ruins.warnings)
-    jump = math.prod(_largest_factor(power, decay, tails) for power, decay in factors)
+    jumps = [_largest_factor(power, decay, tails) for power, decay in factors]
+    # However large the claim, the surplus before it has only climbed from where it began.
+    climb = max((float(law.quantile(np.array([0.999]))[0]) for law in tails.laws), default=0.0)
+    jump = min(jumps[0], (ruins.levels[-1] + climb * tails.factor) ** penalty.surplus_power) * jumps[1]
     course = ruins.course("/discount_rate", "give a larger discount rate", KILLING * rate)
 
     def experiment(paths: int, random: np.random.Generator) -> effort.Estimates:

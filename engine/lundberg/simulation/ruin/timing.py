@@ -13,13 +13,14 @@ from lundberg.results import Result
 from lundberg.ruin.requests import RuinTimeRequest
 from lundberg.simulation import effort
 from lundberg.simulation.intervals import Estimate, proportion_limits
+from lundberg.simulation.kernels.records import ROUNDING
 from lundberg.simulation.moments import Sample, Tails
-from lundberg.simulation.plan import has_fixed_times
 from lundberg.simulation.ruin.ruins import Ruins, given_ruin
 from lundberg.simulation.watching import distinct
 
 _LEVEL = "is infinite: with no drift either way, ruin is certain but may take any time to come"
-_FIXED = "may not exist: with fixed waits, delays or durations, single instants can have a probability"
+_FIXED = "does not exist here: single instants at or near this time have a probability of their own"
+_NEAR_LEVEL = "is infinite or beyond simulation: the claim rate can be one at which premiums just break even"
 _AT_ONCE = "does not exist: ruin comes at time 0"
 _SINGULAR = "cannot be simulated at time 0, where it may be infinite"
 _SMOOTHED = (
@@ -30,8 +31,8 @@ _SMOOTHED = (
 
 def time(request: RuinTimeRequest) -> Result:
     ruins = Ruins(request, request.surplus)
-    if ruins.outlook.balance.is_level and "density" not in request.wanted:
-        endless = Estimate.missing(_LEVEL).but(ruins.at_once, Estimate.of(0.0))[ruins.places]
+    if (obstacle := _why_no_moments(ruins)) and "density" not in request.wanted:
+        endless = Estimate.missing(obstacle).but(ruins.at_once, Estimate.of(0.0))[ruins.places]
         return effort.result_of(request, dict.fromkeys(request.wanted, endless), ruins.warnings)
     course = ruins.course()
 
@@ -45,6 +46,10 @@ def time(request: RuinTimeRequest) -> Result:
     estimates = effort.run(request, ruins.load(course, 2), experiment)
     smoothed = "density" in estimates and np.isfinite(estimates["density"].value).any()
     return effort.result_of(request, estimates, ruins.warnings + [_SMOOTHED] * bool(smoothed))
+
+
+def _why_no_moments(ruins: Ruins) -> str | None:
+    return _LEVEL if ruins.outlook.balance.is_level else _NEAR_LEVEL if ruins.outlook.may_break_even else None
 
 
 def _measures(request: RuinTimeRequest, ruins: Ruins, level: int, times: Floats) -> effort.Estimates:
@@ -61,12 +66,13 @@ def _measures(request: RuinTimeRequest, ruins: Ruins, level: int, times: Floats)
     found = {"mean": given(sample.mean), "variance": given(sample.variance)}
     if ruins.at_once[level]:
         found = dict.fromkeys(found, Estimate.of(0.0))
-    elif ruins.outlook.balance.is_level:
-        found = dict.fromkeys(found, Estimate.missing(_LEVEL))
+    elif obstacle := _why_no_moments(ruins):
+        found = dict.fromkeys(found, Estimate.missing(obstacle))
     if "density" in request.wanted:
-        obstacle = _AT_ONCE if ruins.at_once[level] else _FIXED if has_fixed_times(request.model) else None
         shape = [len(places)]
-        found["density"] = Estimate.missing(obstacle, shape) if obstacle else given(density, shape)
+        found["density"] = (
+            Estimate.missing(_AT_ONCE, shape) if ruins.at_once[level] else given(density, shape)
+        )
     return {name: found[name] for name in request.wanted}
 
 
@@ -90,8 +96,11 @@ def _density(model: Model, ordered: Floats, time: float) -> Estimate:
     nearby = np.sort(abs(ordered[max(at - wanted, 0) : at + wanted] - time))
     start, end = _season_around(model, time)
     width = min(nearby[wanted - 1], (end - start) / 4)
-    if (time == 0 and not _starts_smoothly(model, ordered)) or width == 0:
+    if time == 0 and not _starts_smoothly(model, ordered):
         return Estimate.missing(_SINGULAR)
+    near = ordered[slice(*np.searchsorted(ordered, [max(time - 2 * width, 0), time + 2 * width], "right"))]
+    if width == 0 or (near[3:] <= near[:-3] * (1 + ROUNDING)).any():
+        return Estimate.missing(_FIXED)
 
     def window(near: float, far: float) -> tuple[float, float]:
         low, high = sorted((time + near, time + far))
@@ -106,8 +115,8 @@ def _density(model: Model, ordered: Floats, time: float) -> Estimate:
             # Towards time 0 a density may be unbounded, so what window there is must serve.
             return window(0, -room)
         # No window fits before the season turns, so the trend of the other side is carried over.
-        near, far = window(0, -sign * width), window(-sign * width, -2 * sign * width)
-        return max(2 * near[0] - far[1], 0.0), 2 * near[1] - far[0]
+        first, second = window(0, -sign * width), window(-sign * width, -2 * sign * width)
+        return max(2 * first[0] - second[1], 0.0), 2 * first[1] - second[0]
 
     limits = [*side(-1, time - start), *side(1, end - time)]
     return Estimate.of((min(limits) + max(limits)) / 2, (max(limits) - min(limits)) / 2)
