@@ -56,4 +56,5 @@ $(BIN)/pip:
 # One stamp for each extra in pyproject.toml. Installing only ever adds to the environment.
 .venv/with-%: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --disable-pip-version-check -q -c constraints.txt -e '.$(if $(filter-out core,$*),[$*])'
+	@$(BIN)/python -m compileall -q engine workers service
 	@touch $@

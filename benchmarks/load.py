@@ -12,7 +12,7 @@ _LENGTH = re.compile(rb"content-length: (\d+)")
 
 class Connection:
     def __init__(self, port: int) -> None:
-        self.socket = socket.create_connection(("127.0.0.1", port), timeout=120)
+        self.socket = socket.create_connection(("127.0.0.1", port), timeout=660)
 
     def receive(self) -> bytes:
         """The body of the next response, which must be a 200."""
@@ -37,7 +37,7 @@ class Connection:
 def message(request: dict[str, Any], path: str = "ruin/probability") -> bytes:
     body = json.dumps(request)
     headers = f"Host: localhost\r\nContent-Type: application/json\r\nContent-Length: {len(body)}"
-    return f"POST /v1/{path} HTTP/1.1\r\n{headers}\r\nPrefer: wait=60\r\n\r\n{body}".encode()
+    return f"POST /v1/{path} HTTP/1.1\r\n{headers}\r\nPrefer: wait=600\r\n\r\n{body}".encode()
 
 
 def requests_a_second(port: int, request: dict[str, Any], expected: bytes, seconds: float = 2) -> float:

@@ -47,7 +47,7 @@ def uncached_over_http(request: dict[str, Any], repeats: int = 15) -> tuple[floa
 @contextmanager
 def _service(**flags: Any) -> Iterator[Service]:
     with tempfile.TemporaryDirectory() as directory:
-        service = Service(directory, **flags)
+        service = Service(directory, **{"max_wait_seconds": 600, **flags})
         try:
             yield service
         finally:

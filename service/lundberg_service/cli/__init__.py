@@ -1,5 +1,6 @@
 """The `lundberg` command."""
 
+import gc
 import os
 import sys
 
@@ -9,8 +10,12 @@ def main() -> None:
     for library in ("OPENBLAS_NUM", "OMP_NUM", "MKL_NUM", "VECLIB_MAXIMUM"):
         os.environ.setdefault(f"{library}_THREADS", "1")
     try:
+        # Imports make many objects and no garbage. Frozen, they also stay shared with forked processes.
+        gc.disable()
         from lundberg_service.cli.commands import dispatch
 
+        gc.freeze()
+        gc.enable()
         sys.exit(dispatch(sys.argv[1:]))
     except KeyboardInterrupt:
         sys.exit(130)
