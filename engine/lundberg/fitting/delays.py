@@ -39,6 +39,7 @@ _SHARES = np.diff(_EDGES)[:, None] * _WEIGHTS
 _STEP_OF_PIECE = _EDGES[:-1].astype(np.intp)
 _TINY = 1e-300
 _NOTABLY_UNSEEN = 0.05
+_CLOSE_AIC = 4
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,8 @@ class FittedDelay:
     warnings: list[str]
 
 
-def fit_delay(delays: Delays, timeline: Timeline, subject: str) -> FittedDelay:
+def fit_delay(delays: Delays, timeline: Timeline, subject: str) -> FittedDelay | None:
+    """None where the dates do not determine the delay."""
     count, size = int(delays.started.sum()), len(delays.visible)
     lengths = np.flatnonzero(delays.ended)
     if len(lengths) == 1 and delays.truncated:
@@ -124,17 +126,26 @@ def fit_delay(delays: Delays, timeline: Timeline, subject: str) -> FittedDelay:
     longest = size - int(np.flatnonzero(delays.started)[0])
     unseen: dict[str, float] = {name: 1 - float(chances[name][:longest].sum()) for name in chances}
     best = _choose(candidates, unseen, count)
+    if best is None:
+        return None
     warnings = remarks(best, subject, count)
     if best is not candidates[0]:
         warnings.append(
             f"For the {subject}, the {best.distribution.type} was preferred to the "
             f"{candidates[0].distribution.type}, which has a smaller AIC. "
-            + (candidates[0].note or "That fits poorly too, and rests on delays that the file cannot show.")
+            + (candidates[0].note or "That rests too much on delays longer than the file can show.")
         )
     if (share := unseen[best.distribution.type]) > _NOTABLY_UNSEEN:
+        rivals = [unseen[fit.distribution.type] for fit in candidates if fit.aic < best.aic + _CLOSE_AIC]
         warnings.append(
             f"By the fit, the {subject} of {share:.0%} of claims is longer than the "
-            f"{longest * timeline.step_years:.3g} years that the file can show. That part is extrapolated."
+            f"{longest * timeline.step_years:.3g} years that the file can show. That share is extrapolated, "
+            "and the rate may rest on it"
+            + (
+                f"; fits about as good give {min(rivals):.0%} to {max(rivals):.0%}."
+                if len(rivals) > 1
+                else "."
+            )
         )
     fit = DelayFit(
         distribution=best.distribution, claims=count, rounded_to=timeline.precision, candidates=candidates
@@ -142,12 +153,14 @@ def fit_delay(delays: Delays, timeline: Timeline, subject: str) -> FittedDelay:
     return FittedDelay(fit, delays.ahead(chances[best.distribution.type]), warnings)
 
 
-def _choose(candidates: tuple[Candidate, ...], unseen: dict[str, float], count: int) -> Candidate:
-    """Truncated data cannot see a far tail, so only a sound and close fit is trusted to extrapolate."""
-    sound = [fit for fit in candidates if fit.note is None] or list(candidates)
-    if not fits_poorly(sound[0], count):
-        return sound[0]
-    return next((fit for fit in sound if unseen[fit.distribution.type] <= _NOTABLY_UNSEEN), sound[0])
+def _choose(candidates: tuple[Candidate, ...], unseen: dict[str, float], count: int) -> Candidate | None:
+    """Truncated data cannot see a far tail, so only a sound and close fit is trusted to extrapolate far."""
+    for leeway in (_NOTABLY_UNSEEN, 0.5):
+        for fit in candidates:
+            trusted = fit.note is None and not fits_poorly(fit, count)
+            if fit.converged and fit.mean and unseen[fit.distribution.type] <= (0.9 if trusted else leeway):
+                return fit
+    return None
 
 
 def _fit(family: Family, delays: Delays, unit: float, timeline: Timeline) -> tuple[Candidate | None, Floats]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from lundberg import progress
 from lundberg.arrays import Floats
-from lundberg.fitting.delays import Delays, FittedDelay, fit_delay
+from lundberg.fitting.delays import Delays, fit_delay
 from lundberg.fitting.reading.claims import Claims
 from lundberg.fitting.reading.findings import Mask, counted
 from lundberg.fitting.schema import DelayFit, FitOptions
@@ -118,17 +118,24 @@ def _fit(
         )
         return None
     visible = development.visible.copy()
-    if truncated and _begins_late(starts, ends):
+    begins_late = truncated and _begins_late(starts, ends)
+    if begins_late:
         visible[: int(ends.min())] = 0
+    delays = Delays.of(starts.astype(np.intp), ends, visible)
+    # If all end on one date, any delay explains them equally well.
+    fitted = fit_delay(delays, development.timeline, subject) if np.nanmin(ends) < np.nanmax(ends) else None
+    if fitted is None:
         development.warnings.append(
-            f"No {subject} ends before "
-            f"{development.timeline.first_day(development.origin + int(ends.min()))}, though claims start "
-            "well before. The file is taken to leave out those that ended earlier, and the fit allows for "
-            "that."
+            f"The dates do not determine the {subject}: they show too little of its range. It is left out, "
+            "and the rate does not allow for it, so it may be too low."
         )
-    fitted: FittedDelay = fit_delay(
-        Delays.of(starts.astype(np.intp), ends, visible), development.timeline, subject
-    )
+        return None
+    if begins_late:
+        opening = development.timeline.first_day(development.origin + int(ends.min()))
+        development.warnings.append(
+            f"No {subject} ends before {opening}, though claims start well before. The file is taken to "
+            "leave out those that ended earlier, and the fit allows for that."
+        )
     development.visible = fitted.visible
     development.warnings += fitted.warnings
     return fitted.fit

@@ -128,6 +128,27 @@ def test_dates_in_the_wrong_order_are_counted():
     assert mentions(development.warnings, "3 claims", "wrong order")
 
 
+def test_a_lag_that_the_dates_cannot_determine_is_left_out():
+    occurred, _, _ = simulated()
+    kept = np.arange(len(occurred)) < 500
+    development, arrivals, _ = fitted(kept, {"occurred": occurred, "reported": np.full(len(kept), 4.1)})
+    assert development.reporting_lag is None
+    assert mentions(development.warnings, "do not determine the reporting lag")
+    assert arrivals.rate == arrivals.recorded_rate
+
+
+def test_a_lag_beyond_the_window_is_said_to_be_extrapolated():
+    occurred, reported, _ = simulated(stats.expon(scale=2))
+    development, _, _ = fitted(reported < YEARS, {"occurred": occurred, "reported": reported})
+    assert mentions(development.warnings, "longer than the 4 years", "extrapolated")
+
+
+def test_a_nearly_constant_lag_keeps_its_mean():
+    occurred, reported, _ = simulated(stats.uniform(200 / 365.25, 1 / 365.25))
+    development, _, _ = fitted(occurred < 0.1, {"occurred": occurred, "reported": reported}, "D")
+    assert development.reporting_lag.distribution.mean * 365.25 == pytest.approx(200.5, abs=0.2)
+
+
 def test_reports_on_the_day_give_no_lag():
     occurred, _, _ = simulated()
     development, arrivals, _ = fitted(occurred > 0, {"occurred": occurred, "reported": occurred}, "D")
