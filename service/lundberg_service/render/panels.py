@@ -72,7 +72,7 @@ def make_panels(rows: Sequence[Row], y_label: str, best: Sequence[Row], notes: l
         legend_title=legend_title,
         callouts=[
             (_position(row[across]), row["value"], words.estimate(row["value"], row["error"], 4))
-            for row in (shown if len(shown) <= 6 and (lines == 1 or len(shown) <= 4) else ())
+            for row in (shown if len(shown) <= 6 and lines == 1 else ())
         ],
     )
 
