@@ -151,7 +151,9 @@ def _draw_curve(axes: Axes, curve: Curve, across: Across, least_visible: Any) ->
     x, y = across.place(curve.x), curve.y
     style = {"color": colour, "label": curve.label}
     if curve.form == "bars":
-        axes.bar(x, y, 0.8 * np.diff(np.unique(x)).min(initial=max(np.ptp(x), 1)), alpha=0.75, **style)
+        axes.bar(
+            x, y, 0.8 * np.diff(np.unique(x)).min(initial=max(float(np.ptp(x)), 1.0)), alpha=0.75, **style
+        )
     elif curve.form == "rings":
         axes.plot(x, y, "o", markersize=10, markerfacecolor="none", **style)
     elif curve.form == "dots":
