@@ -49,6 +49,11 @@ class RandomModels:
             },
         )
 
+    def simple(self, mean):
+        """One or two phases, for the roles in which phases multiply the states."""
+        shape = 1 + self.sometimes(0.3)
+        return {"type": "erlang", "shape": shape, "rate": shape * self.number(0.7, 1.4) / mean}
+
     def unphased(self, mean, heavy=False):
         scale = self.number(0.7, 1.4) * mean
         makers = [
@@ -85,7 +90,7 @@ class RandomModels:
         if self.sometimes(0.6):
             return self.number(low, high)
         sharp = self.general and self.sometimes(0.5)
-        threshold = {"type": "constant", "value": self.number(0.5, 1.5)} if sharp else self.phased(1)
+        threshold = {"type": "constant", "value": self.number(0.5, 1.5)} if sharp else self.simple(1)
         return {"small": self.number(low, high), "large": self.number(low, high), "threshold": threshold}
 
     def arrivals(self):
@@ -130,7 +135,7 @@ class RandomModels:
 
     def by_claims(self, kind):
         if kind == "timed":
-            delay = {"type": "exponential", "rate": self.number(1.5, 4)}
+            delay = {"type": "exponential", "rate": self.number(4, 9)}
             return {"type": kind, "size": self.size(0.4), "delay": delay}
         return {
             "type": kind,
@@ -154,12 +159,12 @@ class RandomModels:
             **terms,
         }
         if self.sometimes(0.5):
-            return {**queue, "duration": self.phased(1)}
+            return {**queue, "duration": self.phased(1) if queue["investigators"] == 1 else self.simple(1)}
         if self.sometimes(0.5):
             slow = {"share": self.rule(), "duration": {"type": "exponential", "rate": 0.5}}
-            return {**queue, "tracks": [slow, {"duration": self.phased(0.5)}]}
+            return {**queue, "tracks": [slow, {"duration": self.simple(0.5)}]}
         stages = [
-            {"servers": self.whole(1, 2), "duration": self.phased(0.5), "entry": 0.8, "routing": [0.1, 0.5]},
+            {"servers": self.whole(1, 2), "duration": self.simple(0.5), "entry": 0.8, "routing": [0.1, 0.5]},
             {
                 "servers": 1,
                 "duration": {"type": "exponential", "rate": self.number(1, 3)},

@@ -71,11 +71,13 @@ def liability_request(path, seed, **kinds):
     if "regimes" not in model and models.sometimes(0.3):
         model["seasonality"] = {"period": 1.3, "factors": [1.6, 0.2, 1]}
     rate = models.one_of(lambda: 0, lambda: models.number(-0.1, 0.1), lambda: models.number(0.3, 0.6))
-    fields |= {"discount_rate": rate, "time": [0.8, 3, None]}
+    # Only Poisson arrivals are quick to solve exactly under discounting for ever, or over the lag.
+    plain = model["arrivals"]["type"] == "poisson" and "dependence" not in model
+    fields |= {"discount_rate": rate, "time": [0.8, 3, None] if plain or not rate else [0.8, 3]}
     if path == "liabilities/ibnr":
         tracks = [{"share": models.rule(), "lag": models.phased(2)}, {"lag": models.unphased(0.5)}]
         lag = models.one_of(lambda: models.size(), lambda: {"type": "tracks", "tracks": tracks})
-        lag_rate = models.one_of(lambda: 0, lambda: 0.2)
+        lag_rate = 0.2 * (plain and models.sometimes(0.5))
         return {
             "model": {**model, "reporting_lag": lag},
             **fields,

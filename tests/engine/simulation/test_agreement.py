@@ -1,36 +1,56 @@
 """Over randomly combined parts, the exact answer lies in the simulation's interval."""
 
+import itertools
+
 import pytest
 
+from lundberg.computations import COMPUTATIONS
+from lundberg.validation import parse_request
 from tests.engine.random_models import RandomModels
 from tests.engine.simulation.agreement import disagreements, liability_request, ruin_questions, ruin_request
 
 RUIN = list(ruin_questions(RandomModels(0)))
 LIABILITIES = ["liabilities/rbns", "liabilities/ibnr", "liabilities/aggregate"]
-# Seeds of models that are quick to solve exactly, by whether the claim sizes are general.
-QUICK = {False: (0, 1), True: (0,)}
 
 
-def compare(path, seeds, paths, general):
+def solving_seconds(seed, general):
+    row = COMPUTATIONS["ruin/probability"]
+    return row.cost(parse_request(row.request_type, ruin_request(row.path, seed, general=general)))
+
+
+def compare(path, general, models, paths, most_seconds):
+    """Each question takes its own models, of those that the exact engine expects to solve soon enough."""
     make = ruin_request if path in RUIN else liability_request
+    seeds = itertools.count(100 * (RUIN + LIABILITIES).index(path))
+    seeds = (seed for seed in seeds if solving_seconds(seed, general) <= most_seconds)
     compared = 0
-    for seed in seeds:
+    for seed in itertools.islice(seeds, 5 * models):
         request = make(path, seed, general=general)
         rows, apart = disagreements(path, request, paths)
         assert not apart, request
-        compared += rows
-    assert compared, "no model had an exact answer"
+        compared += rows > 0
+        if compared == models:
+            return
+    pytest.fail("too few of the models had an exact answer")
 
 
-@pytest.mark.parametrize("general", [False, True], ids=["matrix-exponential", "general"])
 @pytest.mark.parametrize("path", RUIN + LIABILITIES)
-def test_a_few_models(path, general):
-    compare(path, QUICK[general], 3000, general)
+def test_small_models(path):
+    compare(path, general=False, models=2, paths=3000, most_seconds=0.1)
+
+
+@pytest.mark.parametrize("path", ["ruin/probability", "ruin/gerber-shiu", "ruin/barrier", "ruin/lundberg"])
+def test_a_small_model_with_general_claim_sizes(path):
+    compare(path, general=True, models=1, paths=3000, most_seconds=0.5)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("general", [False, True], ids=["matrix-exponential", "general"])
 @pytest.mark.parametrize("path", RUIN + LIABILITIES)
-def test_many_models(path, general):
-    first = 100 * (RUIN + LIABILITIES).index(path)
-    compare(path, range(first, first + (4 if general else 10)), 10_000, general)
+def test_larger_models(path):
+    compare(path, general=False, models=8, paths=10_000, most_seconds=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", RUIN + LIABILITIES)
+def test_larger_models_with_general_claim_sizes(path):
+    compare(path, general=True, models=2, paths=10_000, most_seconds=0.7)
