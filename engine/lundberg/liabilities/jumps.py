@@ -99,7 +99,8 @@ def listed(total: Total, reach: float) -> Jumps | None:
     if counts is None:
         return None
     pmf, values, masses = counts[0], size.atoms[size.atoms <= reach], size.masses[size.atoms <= reach]
-    sums, chances = np.zeros(1), np.ones(1)
+    sums: Numbers = np.zeros(1)
+    chances: Numbers = np.ones(1)
     found, work = [(sums, pmf[:1])], 0
     while len(found) < len(pmf) and (work := work + len(sums) * len(values)) <= _MOST_SUMS + len(values):
         progress.report()

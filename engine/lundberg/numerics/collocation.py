@@ -11,6 +11,7 @@ from lundberg.arrays import EPSILON, Floats, Numbers
 _STAGES = 8
 # Past this, the step's linear system is singular in floating point. The chain mixes at once either way.
 _STIFFEST = 1e13
+_STIFF = 1e5
 _MOST_ENTRIES = 2_000_000
 
 
@@ -50,32 +51,43 @@ class ForwardEquation:
         """
         generator = self.generator * min(length, _STIFFEST / (self.speed or 1))
         coefficients = coefficients * length
-        forcing = (coefficients[..., None] * (rows @ self.matrices)[:, None]).sum(axis=0)
-        slopes = (rows - rows @ self.limit) @ generator + forcing
-        first = (_INTEGRALS @ slopes.reshape(_STAGES, -1)).reshape(slopes.shape)
+
+        def integrated(values: Numbers) -> Numbers:
+            """The integrals of the slopes that these values at the nodes give."""
+            slopes = (values - values @ self.limit) @ generator
+            slopes = slopes + (coefficients[..., None] * (values @ self.matrices[:, None])).sum(axis=0)
+            return (_INTEGRALS @ slopes.reshape(_STAGES, -1)).reshape(slopes.shape)
+
+        first = integrated(rows[None])
         sizes = abs(coefficients).max(axis=1)
         strength = self._norms @ sizes
         stiffness = min(self.speed * length, _STIFFEST)
         if stiffness + strength.max() < 5 and rows.size > 50:
             change = self._iterated(first, generator, coefficients)
         else:
-            width = 1 + _MOST_ENTRIES // first[:, 0].size ** 2
-            blocks = (slice(k, k + width) for k in range(0, len(rows), width))
-            change = np.concatenate(
-                [self._solved(first[:, k], generator, coefficients[..., k]) for k in blocks]
-            )
+            stages = self._solved(first, generator, coefficients)
+            # Each round of refinement gives back a share of the digits that a very long step costs.
+            loss = EPSILON * stiffness
+            while stiffness > _STIFF:
+                stages = stages + self._solved(first + integrated(stages) - stages, generator, coefficients)
+                stiffness *= 10 * loss
+            change = stages[-1]
         moved = (sizes[..., None] * (abs(rows) @ abs(self.matrices))).sum(axis=0)
         rounding = 2 * abs(rows) + moved + stiffness * abs(change)
         return rows + change, EPSILON * rounding
 
-    def _solved(self, first: Numbers, generator: Floats, coefficients: Numbers) -> Numbers:
-        stages, count, order = first.shape
-        rates = generator + (coefficients.transpose(1, 2, 0) @ self.matrices.reshape(-1, order**2)).reshape(
-            stages, count, order, order
-        )
-        system = -_INTEGRALS[None, :, None, :, None] * rates.transpose(1, 3, 0, 2)[:, None]
-        system = system.reshape(count, stages * order, -1) + np.eye(stages * order)
-        return np.linalg.solve(system, first.transpose(1, 0, 2).reshape(count, -1, 1))[:, -order:, 0]
+    def _solved(self, right: Numbers, generator: Floats, coefficients: Numbers) -> Numbers:
+        """The changes at all nodes, from one linear system for each row."""
+        _, count, order = right.shape
+        size, blocks = _STAGES * order, []
+        for start in range(0, count, width := 1 + _MOST_ENTRIES // size**2):
+            rows = slice(start, start + width)
+            rates = coefficients[..., rows].T @ self.matrices.reshape(-1, order**2)
+            rates = generator + rates.reshape(-1, _STAGES, order, order)
+            system = -_INTEGRALS[None, :, None, :, None] * rates.transpose(0, 3, 1, 2)[:, None]
+            system = system.reshape(-1, size, size) + np.eye(size)
+            blocks.append(np.linalg.solve(system, right[:, rows].swapaxes(0, 1).reshape(-1, size, 1)))
+        return np.concatenate(blocks).reshape(count, _STAGES, order).swapaxes(0, 1)
 
     def _iterated(self, first: Numbers, generator: Floats, coefficients: Numbers) -> Numbers:
         """Picard's iteration, which for a short step costs far less than a solve for each row."""

@@ -34,6 +34,8 @@ class FourierSeries:
         self._size = _GRID_PER_TERM * count
         terms = 2 / line.period * abs(transform.value)
         last_quarter = float(terms[-count // 4 :].sum())
+        weights: Floats
+        self._truncation: Floats
         if last_quarter < negligible:
             weights, self._floor = np.ones(count), 10 * last_quarter
             self._truncation = np.zeros(self._size // _BLOCK)
