@@ -43,15 +43,13 @@ def random_stream(request: Request, purpose: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64([request.seed, purpose]))
 
 
-def most_paths(request: Request) -> int:
+def most_paths(request: Request, work: float = 0.0) -> int:
+    """No more than these will be followed, if each takes at least this work."""
     if request.paths:
         return request.paths
-    wanted = (
-        _USUAL_PATHS
-        if request.tolerance is None
-        else max(_USUAL_PATHS, 10 / max(request.tolerance, 1e-9) ** 2)
-    )
-    return int(min(wanted, limits.current().paths))
+    wanted = max(_USUAL_PATHS, 10 / max(request.tolerance or 1, 1e-9) ** 2)
+    affordable = max(_WORK_FOR_A_TOLERANCE / work, _FEWEST_PATHS) if work else math.inf
+    return int(min(wanted, affordable, limits.current().paths))
 
 
 def affordable_work(request: Request) -> int:

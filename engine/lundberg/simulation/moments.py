@@ -1,9 +1,9 @@
 """Moments and tail measures of simulated values, and whether they exist."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,19 +51,27 @@ class Tails:
     def _points(self) -> list[tuple[Floats, Floats]]:
         return [points_of(law.measure) for law in self.laws if law.largest > 0]
 
+    @cached_property
+    def _from_the_top(self) -> Callable[[int], list[Floats]]:
+        """For each law, the part of a moment that lies above each point, from the largest point down."""
+        return cache(
+            lambda order: [
+                np.append(0.0, np.cumsum((chances * x**order)[::-1])) for x, chances in self._points
+            ]
+        )
+
     def jump(self, order: int) -> float:
         """The size of one rare event, to this power."""
-        moments = [(chances @ x ** (order + 1)) / (chances @ x) for x, chances in self._points]
+        pairs = zip(self._from_the_top(order + 1), self._from_the_top(1), strict=True)
+        moments = [higher[-1] / mean[-1] for higher, mean in pairs]
         return float(max(moments, default=0.0 if self.laws else 1.0) * self.factor**order)
 
     def unseen(self, order: int, draws: float) -> float:
         """What a moment may lack after so many draws, as a multiple of what was seen."""
-        shares = [0.0]
-        for x, chances in self._points:
-            tail = np.append(0.0, np.cumsum(chances[::-1]))
-            moment = np.append(0.0, np.cumsum((chances * x ** (order + self.bias))[::-1]))
-            shares.append(float(np.interp(_ABSENT / max(draws, FEW), tail, moment) / moment[-1]))
-        return max(shares) / max(1 - max(shares), 1e-3)
+        pairs = zip(self._from_the_top(0), self._from_the_top(order + self.bias), strict=True)
+        shares = (np.interp(_ABSENT / max(draws, FEW), tail, moment) / moment[-1] for tail, moment in pairs)
+        share = float(max(shares, default=0.0))
+        return share / max(1 - share, 1e-3)
 
     def obstacle(self, order: int) -> str | None:
         """Why a moment of this order has no estimate, if it has none."""

@@ -198,8 +198,7 @@ def _forgetting_time(request: IbnrRequest, model: Model, event_rate: float) -> f
     time = max(lag.mean for lag in lags) or 1 / event_rate
     while claim_rate * time < MOST_ROWS / 4:
         older = sum(chances @ (claim_rate * np.maximum(x - time, 0) + (x > time)) for x, chances in points)
-        affordable = max(effort.affordable_work(request) / (claim_rate * time), 1000)
-        if older * (request.paths or min(effort.most_paths(request), affordable)) <= CUT_RISK:
+        if older * effort.most_paths(request, claim_rate * time) <= CUT_RISK:
             return time + lead
         time *= 1.2
     raise long_run_refusal(request, "claims stay unreported for too long")
