@@ -5,6 +5,7 @@ It passes if every job that got a 202 has ended as it should, and every answer m
 
 import argparse
 import random
+import signal
 import sys
 import tempfile
 import threading
@@ -45,6 +46,8 @@ class Soak:
 
     def run(self, jobs, seconds_between_kills):
         kinds = self._random.choices(list(KINDS), list(KINDS.values()), k=jobs)
+        # The first simulation on a machine compiles its kernels, which takes longer than a kill leaves it.
+        self._service.job(self._service.submit(samples.simulated(100)), wait=60)
         with ThreadPoolExecutor(CALLERS + 1) as threads:
             killer = threads.submit(self._kill_at_random, seconds_between_kills)
             try:
@@ -75,7 +78,7 @@ class Soak:
     def _call(self, method, path, **options):
         """As a careful client would: again after a 503 or a broken connection."""
         deadline = time.monotonic() + PATIENCE_SECONDS
-        while time.monotonic() < deadline:
+        while time.monotonic() < deadline and not self._over.is_set():
             with suppress(httpx.TransportError):
                 response = self._http.request(method, path, **options)
                 if response.status_code != 503:
@@ -140,6 +143,7 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--seconds-between-kills", type=float, default=3)
     options = parser.parse_args()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     started = time.monotonic()
     with tempfile.TemporaryDirectory() as directory:
         soak = Soak(directory, options.seed)
