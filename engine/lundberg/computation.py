@@ -59,13 +59,8 @@ class Computation:
 def _shortfall(request: Request, result: Result) -> list[str]:
     if request.method == "simulation" and request.tolerance is None:
         return []
-    reached = max(
-        (
-            float(np.nanmax(series.error / np.maximum(1, abs(series.value)), initial=0))
-            for series in result.series
-        ),
-        default=0.0,
-    )
+    errors = (np.nan_to_num(series.error / np.maximum(1, abs(series.value))) for series in result.series)
+    reached = max((float(np.max(error, initial=0)) for error in errors), default=0.0)
     if reached <= request.accuracy:
         return []
     return [f"The tolerance of {request.accuracy:g} was not reached: the largest error is {reached:.2g}."]

@@ -40,7 +40,9 @@ PositiveCount = Annotated[int, Field(strict=True, ge=1, le=1_000_000_000), Befor
 Seed = Annotated[int, Field(strict=True, ge=0, le=2**53), BeforeValidator(_whole)]
 # Without the Python validator of NonNegative, which a million values would feel.
 Observation = Annotated[float, _FINITE, Field(ge=0, le=LARGEST)]
-Matrix = tuple[tuple[Real, ...], ...]
+# Reporting every bad entry of a long list would cost far more than reading it.
+FIRST_FAULT = Field(fail_fast=True)
+Matrix = Annotated[tuple[Annotated[tuple[Real, ...], FIRST_FAULT], ...], FIRST_FAULT]
 
 
 class Part(BaseModel):

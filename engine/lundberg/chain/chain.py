@@ -3,9 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
-from lundberg.arrays import Floats, Integers
+from lundberg.arrays import Floats, Integers, Mask
 from lundberg.chain.sizes import Branches, Size
 from lundberg.numerics.matrices import Entry
 
@@ -19,7 +17,7 @@ class Chain:
     """
 
     initial: Floats
-    timed: np.ndarray[tuple[int], np.dtype[np.bool_]]
+    timed: Mask
     # The state of the arrival process at each node, which is the regime where there are regimes.
     regime: Integers
     moves: list[Entry]

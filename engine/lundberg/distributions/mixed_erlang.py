@@ -20,7 +20,7 @@ class MixedErlang(Law):
     """A mixture of Erlang distributions of shapes 1, 2, … with a common rate."""
 
     type: Literal["mixed_erlang"]
-    weights: tuple[Probability, ...] = Field(min_length=1, max_length=100_000)
+    weights: tuple[Probability, ...] = Field(min_length=1, max_length=100_000, fail_fast=True)
     """The probability of shape 1, of shape 2, and so on."""
     rate: Positive
     """The common rate."""

@@ -61,7 +61,7 @@ class TableBatch(BatchLaw):
     """Probabilities listed one by one."""
 
     type: Literal["table"]
-    probabilities: tuple[Probability, ...] = Field(min_length=1, max_length=100_000)
+    probabilities: tuple[Probability, ...] = Field(min_length=1, max_length=100_000, fail_fast=True)
     """Of 1 claim, of 2 claims, and so on."""
 
     @model_validator(mode="after")

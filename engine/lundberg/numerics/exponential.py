@@ -43,7 +43,7 @@ def propagate(rows: Numbers, matrices: Numbers, points: Floats) -> Numbers:
         terms.append(terms[-1] @ small)
     remainders = np.vander(points / step - whole, _TERMS, increasing=True) * _INVERSE_FACTORIALS[:-1]
     result: Numbers = remainders @ np.concatenate(terms, axis=1)
-    if not whole.any():
+    if not whole.any() or not size:
         return result
 
     # Slow modes live in exp − I and would be rounded away beside I; decayed ones need exp itself.

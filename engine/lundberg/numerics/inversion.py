@@ -21,10 +21,19 @@ from lundberg.numerics.estimate import Estimate
 Goal = Callable[[Floats], Floats | float]
 
 _SHORTER = (7 / 8, 13 / 16, 3 / 4)
-# An error that falls as 1 / terms is three times the change since 3/4 of the terms.
-_SAFETY = 5
+# An error that falls as 1 / terms is 3 times the change since 3/4 of the terms. That of a jump, or of a
+# kink too near to be told apart, is 5.5 times.
+_SAFETY = 7
+# A series this long is of a function with kinks, and regular kinks leave gaps in the spectrum. So the
+# changes are then taken over a whole octave, scaled to what they would be for one kink.
+_ROUGH = 128
+_MUCH_SHORTER = (5 / 8, 1 / 2)
 # From here on the taper keeps its shape, so that the error at a kink can be extrapolated away.
 _SELF_SIMILAR = 256
+
+
+def fixed_goal(error: Floats | float) -> Goal:
+    return lambda _: error
 
 
 @dataclass(frozen=True)
@@ -39,18 +48,24 @@ class Line:
     decay: float = 23.0
     spacing: int = 1
     tilt: float = 0.0
+    # Where the spectrum is known to have more to come after a gap, the terms to begin with.
+    least_terms: int = 0
+    # Where nodes are cheap, a smooth function is worth summing until only rounding is left.
+    usual_terms: int = 32
+
+    @property
+    def first_terms(self) -> int:
+        if self.least_terms <= 32:
+            return self.usual_terms
+        return max(_ROUGH, 32 * math.ceil(self.least_terms / 32))
 
     @property
     def abscissa(self) -> float:
         return self.decay / (2 * self.spacing * self.point) - self.tilt
 
     @property
-    def first_alias(self) -> float:
-        return (2 * self.spacing + 1) * self.point
-
-    @property
     def aliasing(self) -> float:
-        """The error from aliasing, as a share of the (tilted) function's size at `first_alias`."""
+        """The error from aliasing, as a share of the (tilted) function's size further out."""
         return 1.1 * math.exp(-self.decay)
 
     def nodes(self, terms: int) -> Numbers:
@@ -76,15 +91,23 @@ def _phased_taper(terms: int, used: int, spacing: int) -> Numbers:
 
 
 def _judged(total: Callable[[float], Numbers], terms: int) -> Estimate:
-    """The sum with all terms, and its truncation error from sums with a share of them."""
-    sums = np.array([total(share) for share in (1, *_SHORTER)])
-    plain = Estimate.spread(sums, _SAFETY)
+    """The sum with all terms, and its truncation error from sums with a share of them.
+
+    `total` gives one or more complex forms of the sum, whose common real part is the value. Near a kink
+    the real parts oscillate as terms are added, and can agree by chance. The imaginary parts are a quarter
+    of a turn behind, so the modulus of a change cannot vanish in that way.
+    """
+    shares = np.array([1, *_SHORTER, *(_MUCH_SHORTER if terms >= _ROUGH else ())])
+    factors = _SAFETY * np.minimum(1, math.log(3 / 4) / np.log(shares[1:]))
+
+    def spread(sums: Numbers) -> Estimate:
+        changes = abs(sums[1:] - sums[0]).max(axis=1)
+        return Estimate(sums[0, 0].real, (factors * changes.T).T.max(axis=0))
+
+    sums = np.array([total(share) for share in shares])
     if terms < _SELF_SIMILAR:
-        return plain
-    halves = np.array([total(share / 2) for share in (1, *_SHORTER)])
-    extrapolated = Estimate.spread(2 * sums - halves, _SAFETY)
-    # A kink that is near the point but not yet told apart from it costs about this geometric mean.
-    return plain.or_better(extrapolated.widened(np.sqrt(abs(sums[0] - halves[0]) * extrapolated.error)))
+        return spread(sums)
+    return spread(sums).or_better(spread(2 * sums - np.array([total(share / 2) for share in shares])))
 
 
 def _unsettled(truncated: Estimate, rounding: Floats, goal: Goal) -> bool:
@@ -93,17 +116,16 @@ def _unsettled(truncated: Estimate, rounding: Floats, goal: Goal) -> bool:
 
 def _given_up(total: Callable[[float], Numbers], truncated: Estimate) -> Estimate:
     """A series that has not settled may be far from its limit, so look further back."""
-    return Estimate(truncated.value, np.maximum(truncated.error, 2 * abs(total(1) - total(1 / 4))))
+    return Estimate(truncated.value, np.maximum(truncated.error, 2 * abs(total(1) - total(1 / 4))[0]))
 
 
-def invert(
-    transform: Callable[[Numbers], Estimate], line: Line, goal: Goal, most_terms: int, terms: int = 32
-) -> Estimate:
+def invert(transform: Callable[[Numbers], Estimate], line: Line, goal: Goal, most_terms: int) -> Estimate:
     """Invert the transform of a real function. Its first axis is the nodes; the others are kept."""
+    terms = line.first_terms
     known = transform(line.nodes(terms))
 
     def total(share: float) -> Numbers:
-        return np.tensordot(line.weights(terms, share), known.value, 1).real
+        return np.tensordot(line.weights(terms, share), known.value, 1)[None]
 
     while True:
         rounding = np.tensordot(abs(line.weights(terms)), known.error + 2 * EPSILON * abs(known.value), 1)
@@ -127,7 +149,7 @@ def invert_twice(
     Both series are judged together: the inner one's truncation is smooth in the outer variable,
     so the outer inversion does not magnify it as it does rounding.
     """
-    terms = [32, 32]
+    terms = [outer.first_terms, inner.first_terms]
 
     def both_signs(half: Numbers, scale: float = 1.0) -> Numbers:
         """Node or weight 0 first, then k and −k in turn, so that more terms only append."""
@@ -138,7 +160,10 @@ def invert_twice(
 
     def total(outer_share: float, inner_share: float) -> Numbers:
         rows, columns = weights(outer_share, inner_share)
-        return (rows @ known.value @ columns).real
+        parts = (rows @ known.value) * columns
+        rising, falling = parts[0] / 2 + parts[1::2].sum(), parts[0] / 2 + parts[2::2].sum()
+        # One form has an imaginary part for the outer variable, and one for the inner.
+        return np.array([rising + falling, rising + falling.conjugate()])
 
     def together(share: float) -> Numbers:
         return total(share, share)
@@ -147,16 +172,20 @@ def invert_twice(
     while True:
         rows, columns = weights(1, 1)
         rounding = abs(rows) @ (known.error + 2 * EPSILON * abs(known.value)) @ abs(columns)
+        # A kink along one axis is extrapolated away in that series alone, a slanting one in both.
+        by_outer = _judged(lambda share: total(share, 1)[:1], terms[0])
+        by_inner = _judged(lambda share: total(1, share)[1:], terms[1])
+        apart = (by_outer + by_inner - total(1, 1)[0].real).widened(min(by_outer.error, by_inner.error))
         truncated = _judged(together, min(terms))
+        if max(terms) >= _SELF_SIMILAR > min(terms):
+            truncated = truncated.or_better(apart)
         if not _unsettled(truncated, rounding, goal):
             return truncated.widened(rounding)
         if 2 * known.value.size > most_nodes:
             far_off = truncated.error > 100 * max(goal(abs(truncated.value)), rounding)
             return (_given_up(together, truncated) if far_off else truncated).widened(rounding)
-        by_outer = max(abs(total(share, 1) - total(1, 1)) for share in _SHORTER)
-        by_inner = max(abs(total(1, share) - total(1, 1)) for share in _SHORTER)
         # Outer nodes cost a solve each, so in doubt the inner series goes first.
-        axis = int(by_inner > by_outer / 2)
+        axis = int(by_inner.error > by_outer.error / 2)
         terms[axis] *= 2
         nodes = [outer.nodes(terms[0]), both_signs(inner.nodes(terms[1]))]
         nodes[axis] = nodes[axis][known.value.shape[axis] :]

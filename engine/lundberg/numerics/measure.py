@@ -126,24 +126,33 @@ class Measure:
         masses = np.append(below.masses, excess if math.isfinite(excess) else 0.0)
         return replace(below, atoms=np.append(below.atoms, cap), masses=masses)
 
-    def stop_loss(self, x: Floats) -> Floats:
-        """∫ (y − x)₊ over the measure, for x up to the end of the pieces."""
+    def density(self, x: Floats) -> Floats:
+        """For x inside the pieces, as a vector or with a row for each point of which all lie in one piece."""
+        piece = np.searchsorted(self.left, x.reshape(len(x), -1).mean(axis=1), side="right") - 1
+        position = (x.T - self.left[piece]) / self.half_widths[piece] - 1
+        return legendre.legval(position, (self.heights[piece] @ TO_LEGENDRE).T, tensor=False).T
 
-        def beyond(first: Integers, masses: Floats, moments: Floats) -> Floats:
-            from_here = [np.append(np.cumsum(column[::-1])[::-1], 0.0)[first] for column in (masses, moments)]
-            return from_here[1] - x * from_here[0]
+    def _above(self, x: Floats, power: int) -> Floats:
+        """∫ y^power over y > x, for x up to the end of the pieces."""
 
-        total = beyond(np.searchsorted(self.atoms, x), self.masses, self.masses * self.atoms)
+        def from_index(first: Integers, parts: Floats) -> Floats:
+            return np.append(np.cumsum(parts[::-1])[::-1], 0.0)[first]
+
+        total = from_index(np.searchsorted(self.atoms, x, side="right"), self.masses * self.atoms**power)
         whole = np.searchsorted(self.left, x)
-        total += beyond(whole, self.weights.sum(axis=1), (self.weights * self.nodes).sum(axis=1))
-        if len(self.left):
-            inside = np.flatnonzero((whole > 0) & (x < self.right[whole - 1]))
-            piece = whole[inside] - 1
-            half = (self.right[piece] - x[inside])[:, None] / 2
-            nodes = 1 - half * (1 - NODES) / self.half_widths[piece, None]
-            heights = legendre.legval(nodes.T, (self.heights[piece] @ TO_LEGENDRE).T, tensor=False).T
-            total[inside] += (heights * half**2 * (1 + NODES)) @ WEIGHTS
-        return total + self.moment_beyond(1) - x * self.beyond
+        total += from_index(whole, (self.weights * self.nodes**power).sum(axis=1))
+        if len(self.left) and len(inside := np.flatnonzero((whole > 0) & (x < self.right[whole - 1]))):
+            half = (self.right[whole[inside] - 1] - x[inside])[:, None] / 2
+            nodes = x[inside, None] + half * (1 + NODES)
+            total[inside] += (self.density(nodes) * nodes**power * half) @ WEIGHTS
+        return total + self.moment_beyond(power)
+
+    def tail(self, x: Floats) -> Floats:
+        return self._above(x, 0)
+
+    def stop_loss(self, x: Floats) -> Floats:
+        """∫ (y − x)₊ over the measure."""
+        return self._above(x, 1) - x * self._above(x, 0)
 
     @cached_property
     def memo(self) -> dict[Hashable, Any]:

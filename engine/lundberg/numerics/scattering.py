@@ -73,19 +73,24 @@ def first_return(generator: Numbers, rising: int, pace: Numbers) -> Numbers:
         return half_line.back_down
     previous = np.inf
     for doubling in range(_MOST_DOUBLINGS):
-        half_line = half_line.doubled()
+        before, half_line = half_line.back_down, half_line.doubled()
         if doubling < 3:
             continue
         # What is still missing has to pass up through the slab and down again.
-        missing = abs(half_line.through_up).max(axis=(-2, -1)) * abs(half_line.through_down).max(
-            axis=(-2, -1)
-        )
+        missing = _largest(half_line.through_up) * _largest(half_line.through_down)
+        if doubling > 40:
+            # Closed classes that drift opposite ways let neither passage die out, though Ψ has settled.
+            missing = np.minimum(missing, _largest(half_line.back_down - before))
         # With no drift and no shift the convergence is linear, and stalls at half the digits.
         if missing.max() < 1e-19 or previous < missing.max() < 1e-12:
             return half_line.back_down
         previous = missing.max()
         progress.report()
     return np.where((missing < 1e-12)[..., None, None], half_line.back_down, np.nan)
+
+
+def _largest(matrices: Numbers) -> Numbers:
+    return abs(matrices).max(axis=(-2, -1))
 
 
 def polished(generator: Numbers, rising: int, pace: Numbers, returns: Numbers) -> Numbers:

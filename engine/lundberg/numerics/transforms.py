@@ -84,7 +84,10 @@ class _Overshoot:
         x = np.append(near.atoms, near.nodes)
         weights = np.append(near.masses, near.weights) * x ** (j + k + 1) * np.exp(-z * x)
         p = np.arange(32 + 4 * (j + k))
-        moments = weights @ np.vander(x / self._cut, len(p), increasing=True)
+        # Summed pairwise: an inversion magnifies any difference in rounding from one level to the next.
+        moments = np.ascontiguousarray(np.vander(x / self._cut, len(p), increasing=True).T * weights).sum(
+            axis=1
+        )
         self._series = moments * special.beta(j + p + 1, k + 1) / special.gamma(p + 1)
         self._far = [far.biased(j - q) for q in range(j + 1)]
         self._at_z = [laplace(far, np.array([z]), k - q)[0] for q in range(k + 1)]

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lundberg.arrays import EPSILON, Floats, Integers, Numbers
+from lundberg.arrays import EPSILON, Floats, Integers, Mask, Numbers
 from lundberg.numerics.exponential import propagate
 from lundberg.numerics.matrices import dense
 from lundberg.numerics.scattering import first_return, polished
@@ -28,7 +28,7 @@ class Fluid:
     clock: Floats
     start: Floats
     top: Integers
-    is_payment: np.ndarray[tuple[int], np.dtype[np.bool_]]
+    is_payment: Mask
     # Where the root at 0 is simple, its mode, over the nodes that are not payment phases.
     mode: Mode | None
 

@@ -8,7 +8,7 @@ The heights by which the surplus sets new lows follow from it. Arrays have a fir
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -170,20 +170,18 @@ class LadderEquation:
             else 0
         )
         for landed, stages in zip(self._landed, ladder.stages.values(), strict=True):
-            mass = mass + landed.after(sum(stages[1:], stages[0]), ladder.rest)
+            mass = mass + landed.after(reduce(np.add, stages), ladder.rest)
         return mass + np.zeros_like(ladder.growth)
 
     def height_transform(self, ladder: Ladder) -> Numbers:
         """About E[e^(−K · ladder height)]: exactly so with one size and nothing else that falls."""
         system = self.system
-        occupancy = abs(sum(mode.occupancy for mode in system.modes))
+        occupancy = abs(np.sum([mode.occupancy for mode in system.modes], axis=0))
         rates = [float(occupancy @ abs(system.paying[size])) + 1e-9 for size in ladder.stages]
         fallen = sum(rate * size.mean for rate, size in zip(rates, ladder.stages, strict=True))
         if not ladder.rest.size:
-            return sum(
-                rate / fallen * sum(own[1:], own[0])
-                for rate, own in zip(rates, ladder.stages.values(), strict=True)
-            )  # type: ignore[return-value]
+            stages = zip(rates, ladder.stages.values(), strict=True)
+            return reduce(np.add, (rate / fallen * reduce(np.add, own) for rate, own in stages))
         # Payments of one event add up to one height.
         legs = 1 + occupancy[system.instants].sum() / max(
             sum(rates) - occupancy[system.instants].sum(), 1e-3 * sum(rates) + 1e-300
@@ -214,7 +212,7 @@ def _stages(growth: Numbers, size: Size) -> list[Numbers]:
     triangle, basis = size.form.schur
     kind = np.result_type(growth, 1j) if np.iscomplexobj(triangle) else growth.dtype
     triangle, entering = triangle.astype(kind), (size.form.initial @ basis).astype(kind)
-    diagonal = (slice(None), *np.diag_indices(growth.shape[-1]))
+    diagonal: Any = (slice(None), *np.diag_indices(growth.shape[-1]))
     resolvents: dict[complex, Numbers] = {}
     stages: list[Numbers] = []
     for phase, rate in enumerate(triangle.diagonal().tolist()):
@@ -222,11 +220,11 @@ def _stages(growth: Numbers, size: Size) -> list[Numbers]:
             shifted = growth.astype(kind, order="C")
             shifted[diagonal] -= rate
             resolvents[rate] = inverse_of(shifted)
-        first, *others = np.flatnonzero(triangle[:phase, phase]).tolist() or [None]
-        if first is None:
+        feeders = np.flatnonzero(triangle[:phase, phase])
+        if not len(feeders):
             stages.append(entering[phase] * resolvents[rate])
             continue
-        source = sum((triangle[k, phase] * stages[k] for k in others), triangle[first, phase] * stages[first])
+        source = reduce(np.add, (triangle[k, phase] * stages[k] for k in feeders))
         source[diagonal] += entering[phase]
         stages.append(resolvents[rate] @ source)
         progress.report()

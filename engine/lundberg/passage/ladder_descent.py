@@ -39,7 +39,7 @@ class LadderDescent:
         start = np.tile(equation.system.start[equation.order], (len(ladder.growth), 1, 1)).astype(
             ladder.growth.dtype
         )
-        self._steps = [self._entering(start, np.zeros_like(start))]
+        self._steps: list[Numbers] = [self._entering(start, np.zeros_like(start))]
         self._generator: Numbers | None = None
 
     @property

@@ -28,6 +28,7 @@ _ENTRIES_AT_ONCE = 400_000
 _BYTES_KEPT = 400e6
 # Of many discount rates, every so many are solved again to measure the rounding error.
 _STRIDE = 6
+_TRUSTED = 1e-3
 _SAFETY = 3
 
 
@@ -50,9 +51,16 @@ class PhaseSolver(Solver):
 
     def discounted(self, surplus: Floats, discounts: Numbers) -> Estimate:
         try:
-            return self._at_ruin(surplus, discounts, np.ones((self._falling_phases, 1)))[..., 0]
+            result = self._at_ruin(surplus, discounts, np.ones((self._falling_phases, 1)))[..., 0]
         except LadderFailed:
             return super().discounted(surplus, discounts)
+        blurred = (result.error > 1e-6 * abs(result.value)).any()
+        if self._ladders and blurred and not discounts.any() and self.order <= _BEARABLE / 2:
+            # Doubling subtracts nothing, so it keeps the digits of the smallest probabilities.
+            return result.or_better(
+                _mean(self.undiscounted.phases(surplus), np.ones((self._falling_phases, 1))).swapaxes(0, 1)
+            )
+        return result
 
     def in_time(self, surplus: Floats, line: Line, integrations: int, goal: Goal) -> Estimate:
         self._refuse_jumps(surplus, line.point)
@@ -97,7 +105,10 @@ class PhaseSolver(Solver):
         def transform(z: Numbers) -> Estimate:
             return Estimate.rounded(self._deficit_jets(z, 0, share)[0] * z[:, None] ** -integrations, 2)
 
-        line, scale = Line(amount, decay=35, spacing=6), amount ** (integrations - 1)
+        line, scale = (
+            Line(amount, 35, 6, least_terms=self._terms_in_amount(amount, share)),
+            amount ** (integrations - 1),
+        )
         by_phase = invert(transform, line, lambda _: 1e-14 * scale, 4096).widened(13 * line.aliasing * scale)
         try:
             both = self._at_ruin(surplus, NO_DISCOUNT, np.column_stack([by_phase.value, by_phase.error]))[0]
@@ -120,7 +131,8 @@ class PhaseSolver(Solver):
     def time_moments(self, surplus: Floats, order: int) -> Estimate:
         if self.order * (order + 1) > _BEARABLE / 2:
             return super().time_moments(surplus, order)
-        unit = self.system.ticks.max()
+        # About the time that ruin takes, so that no moment's rounding swamps a lower one.
+        unit = 16 * self.system.ticks.max() * max(1 + (m.turnover / m.drift) ** 2 for m in self.system.modes)
         descent = _thrice(self.fluid.with_moments(order, self.fluid.clock / unit), 0.0)
         lowest = np.kron(np.eye(order + 1)[-1], np.ones(self._falling_phases))[:, None]
         return Estimate.stack(
@@ -207,16 +219,25 @@ class PhaseSolver(Solver):
                     system.chain, system.flow, float(abs(discounts).max()), shared_rate=True
                 )
             equation = LadderEquation(system, discounts)
-            # An inversion in time magnifies the error.
-            tolerance = 1e-14 if np.iscomplexobj(discounts) else min(self.accuracy, 1e-8) * 1e-3
             with progress.part(0, 0.8):
-                descents = [LadderDescent(equation, ladder) for ladder in solve_ladder(equation, tolerance)]
+                descents = [
+                    LadderDescent(equation, ladder)
+                    for ladder in solve_ladder(equation, self._tolerance(discounts))
+                ]
             self._keep(2 * descents[0].nbytes, lambda: self._ladders.update({key: descents}))
         with progress.part(0.8, 1):
-            result = _mean(
-                np.array([descent.phases(surplus) for descent in progress.steps(descents)]), values
-            )
-        return result.widened(2 * EPSILON * surplus[:, None] * descents[0].pace * abs(result.value))
+            phases = np.array([descent.phases(surplus) for descent in progress.steps(descents)])
+        result = _mean(phases, values)
+        # The pair is accurate beside its largest entries. Far out, states that are almost never visited
+        # can matter, and once their errors show in the replica, the replica no longer measures them.
+        mass = abs(phases[0]).sum(axis=-1, keepdims=True)
+        swamped = abs(phases[1] - phases[0]).sum(axis=-1, keepdims=True) > _TRUSTED * mass
+        floor = np.where(swamped, 100 * self._tolerance(discounts) * abs(values).max(axis=0), 0.0)
+        return result.widened(floor + 2 * EPSILON * surplus[:, None] * descents[0].pace * abs(result.value))
+
+    def _tolerance(self, discounts: Numbers) -> float:
+        # An inversion in time magnifies the error.
+        return 1e-14 if np.iscomplexobj(discounts) else min(self.accuracy, 1e-8) * 1e-3
 
     def _keep(self, size: int, store: Callable[[], None]) -> None:
         """Solutions serve every surplus, so they are kept for the next while memory allows."""

@@ -70,7 +70,9 @@ def exit_moments(
         top = band.at_top(band.slab(barrier), target, bottom)
         return np.stack([band.between(u, barrier, top, bottom)[::-1].T for u in surplus.tolist()], axis=-1)
 
-    return _replicated(copies, discount, barrier, compute) * units
+    moments = _replicated(copies, discount, barrier, compute)
+    # A power of the cost takes on the relative rounding of the cost that many times.
+    return moments.widened(np.arange(order + 1)[:, None] * moments.error) * units
 
 
 def recovery(fluid: Fluid, depth: float) -> Estimate:

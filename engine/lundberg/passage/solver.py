@@ -4,6 +4,7 @@ Each answer is an inversion in the surplus of the transform that `Spectrum` give
 faster and more accurate ways where sizes are matrix-exponential.
 """
 
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import cached_property
@@ -14,12 +15,13 @@ from lundberg import progress
 from lundberg.arrays import Floats, Numbers
 from lundberg.errors import NoExactMethod
 from lundberg.numerics.estimate import Estimate
-from lundberg.numerics.inversion import Goal, Line, invert, invert_twice
+from lundberg.numerics.inversion import Goal, Line, fixed_goal, invert, invert_twice
 from lundberg.numerics.matrices import dense
 from lundberg.passage import forcing as penalties
 from lundberg.passage import two_sided
 from lundberg.passage.exponent import decay
 from lundberg.passage.forcing import Forcing, PenaltyTerms
+from lundberg.passage.ripples import Ripples
 from lundberg.passage.spectrum import Boundary, Spectrum, with_still
 from lundberg.passage.system import LevelSystem
 from lundberg.passage.time_moments import moment_forcings
@@ -67,10 +69,12 @@ class Solver:
         def solved(discounts: Numbers) -> tuple[Boundary, Forcing]:
             return self._ruin_boundary(discounts), self._any_ruin
 
+        earned = float(self.system.flow.drift.max()) * line.point
+        slant = 1 / earned if earned > 0 else 0.0
         tilt = self._tilt(line.abscissa) if surplus.any() else 0.0
         return Estimate.stack(
             [
-                self._in_two(u, tilt, line, integrations, goal, solved)
+                self._in_two(u, tilt, line, integrations, goal, solved, slant)
                 for u in progress.steps(surplus.tolist())
             ]
         )
@@ -86,14 +90,12 @@ class Solver:
         """The chance that a step begins an event which pays more than the surplus, weighted by node."""
         system = self.system
         if not len(system.instants):
-            values = [
-                sum(
-                    rates @ p * size.measure(reach=2 * u).cut(u)[1].moment(0)
-                    for size, p in system.paying.items()
-                )
-                for u in surplus.tolist()
-            ]
-            return Estimate.of(values, 1e-13 * np.abs(values) + 1e-19 * abs(rates).sum())
+            tails = (
+                rates @ p * size.measure(reach=2 * surplus.max()).tail(surplus)
+                for size, p in system.paying.items()
+            )
+            values = sum(tails, 0 * surplus)
+            return Estimate.of(values, 1e-13 * abs(values) + 1e-19 * abs(rates).sum())
         if any(size.has_atoms for size in system.payments):
             raise NoExactMethod(
                 "the density of ruin at time 0 with several payments at once, of sizes with atoms"
@@ -135,7 +137,7 @@ class Solver:
                 ("deficit", share), z, lambda at: penalties.deficit_transform(self.system, at, share)
             )
 
-        return self._in_amount(surplus, amount, integrations, solved)
+        return self._in_amount(surplus, amount, share, integrations, solved)
 
     def surplus_before_cdf(self, surplus: Floats, amount: float) -> Estimate:
         """P(ruin, the surplus just before it ≤ amount)."""
@@ -189,6 +191,19 @@ class Solver:
         self._require_few_nodes(order + 1)
         return two_sided.exit_moments(
             self.system, surplus, barrier, discount, cost_discount, order, self.accuracy, self._most_terms
+        )
+
+    @cached_property
+    def ripples(self) -> Ripples:
+        return Ripples(self.system, self.accuracy / 20)
+
+    def _surplus_line(self, surplus: float, tilt: float, decay: float, most_terms: int) -> tuple[Line, float]:
+        """The line for inverting at a surplus, and the error of a ripple that is too fine for it."""
+        line = two_sided.surplus_line(surplus, tilt, decay)
+        lines = self.ripples.in_surplus(surplus)
+        terms, missed = lines.plan(surplus, lines.strengths, self.accuracy / 20, most_terms)
+        return replace(line, least_terms=terms), float(lines.strengths[missed].sum()) * math.exp(
+            -line.tilt * surplus
         )
 
     @cached_property
@@ -289,28 +304,39 @@ class Solver:
             if not u:
                 values.append(self._at_zero(boundary))
                 continue
-            line = two_sided.surplus_line(u, tilt, 30 * variant)
+            line, missed = self._surplus_line(u, tilt, 34 * variant, self._most_terms)
+            line = replace(line, usual_terms=48)
             value = invert(transform, line, self._goal, self._most_terms // len(boundary.discounts))
+            value = value.widened(missed * scale)
             # A penalty with powers may grow with the surplus, hence the generous factor.
             values.append(
                 value.widened(line.aliasing * (100 * abs(value.value) + scale * np.exp(-line.tilt * u)))
             )
         return Estimate.stack(values, axis=1)
 
+    def _terms_in_amount(self, amount: float, share: float) -> int:
+        """The deficit ripples as the claims do, and more finely where a share of outstanding ones
+        is added."""
+        lines = self.ripples.in_surplus(amount)
+        return lines.plan(amount / (share or 1), lines.strengths, self.accuracy / 20, 1024)[0]
+
     def _in_amount(
         self,
         surplus: Floats,
         amount: float,
+        share: float,
         integrations: int,
         solved: Callable[[Numbers], tuple[Boundary, Forcing]],
     ) -> Estimate:
-        line = Line(amount, decay=25.7, spacing=2)
+        line = Line(amount, decay=28.3, spacing=3, least_terms=self._terms_in_amount(amount, share))
         ruin = self.discounted(surplus, NO_DISCOUNT).value[0] * amount ** (integrations - 1)
         values = [
-            self._in_two(u, self._tilt(0.0), line, integrations, _fixed(self.accuracy / 20 * scale), solved)
+            self._in_two(
+                u, self._tilt(0.0), line, integrations, fixed_goal(self.accuracy / 20 * scale), solved
+            )
             for u, scale in progress.steps(list(zip(surplus.tolist(), abs(ruin).tolist(), strict=True)))
         ]
-        return Estimate.stack(values).widened(5 * line.aliasing * abs(ruin))
+        return Estimate.stack(values).widened(7 * line.aliasing * abs(ruin))
 
     def _in_two(
         self,
@@ -320,6 +346,7 @@ class Solver:
         integrations: int,
         goal: Goal,
         solved: Callable[[Numbers], tuple[Boundary, Forcing]],
+        slant: float = 0.0,
     ) -> Estimate:
         """Invert in the surplus, and in what `solved` takes as its discount rates or as its columns."""
 
@@ -337,7 +364,12 @@ class Solver:
 
         if not u:
             return invert(from_zero, outer, goal, max(64, self._most_terms // 50))
-        inner = two_sided.surplus_line(u, tilt, 27)
+        inner, missed = self._surplus_line(u, tilt, 27, self._most_terms // outer.first_terms)
+        if outer.least_terms and slant:
+            # A ripple in time is one in the surplus too, and either series could hide it from the other.
+            inner = replace(
+                inner, least_terms=max(inner.least_terms, math.ceil(outer.least_terms * u * slant))
+            )
         if abs(inner.abscissa - outer.abscissa) < 0.05 * outer.abscissa:
             # Equal nodes in the two variables would make a divided difference 0/0.
             inner = replace(inner, decay=31)
@@ -347,8 +379,7 @@ class Solver:
             * outer.weights(32)[0]
             * inner.weights(32)[0]
         )
-        return value.widened(inner.aliasing * (10 * abs(value.value) + first))
-
-
-def _fixed(goal: float) -> Goal:
-    return lambda _: goal
+        # What the outer variable makes of that ripple is no larger than the whole.
+        return value.widened(
+            missed * outer.point ** (integrations - 1) + inner.aliasing * (10 * abs(value.value) + first)
+        )

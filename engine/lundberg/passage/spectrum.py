@@ -141,7 +141,7 @@ class Spectrum:
             solved = inverse @ (speed * values.value - forced)
             rounding = abs(speed * values.value) + forcing.noise * abs(forced)
             rounding = rounding + (sizes + abs(discounts * self._clock)) @ abs(solved)
-            slack = 4 * EPSILON * rounding + abs(speed) * values.error
+            slack = 6 * EPSILON * rounding + abs(speed) * values.error
             error = (abs(self._start @ inverse)[..., None] * slack).sum(axis=-2)
             results.append(Estimate(self._start @ solved, error))
             progress.report()

@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lundberg.arrays import EPSILON, Floats, Integers
+from lundberg.arrays import EPSILON, Floats, Integers, Mask
 from lundberg.chain.chain import Chain
 from lundberg.chain.flow import Flow
 from lundberg.chain.sizes import Size
@@ -118,6 +118,9 @@ class LevelSystem:
     @property
     def ruin_is_certain(self) -> bool:
         return all(mode.drift <= 0 and self.loses_in(mode) for mode in self.modes)
+
+    def ruined_at_once(self, surplus: Floats) -> Mask:
+        return (surplus == 0) & bool((self.speed[self.start != 0] < 0).all())
 
     def loses_in(self, mode: Mode) -> bool:
         """Whether the surplus ever falls once the process is in this class."""

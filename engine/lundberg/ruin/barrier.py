@@ -8,7 +8,7 @@ from lundberg import progress
 from lundberg.numerics.estimate import Estimate
 from lundberg.passage.solver import Solver
 from lundberg.results import Result
-from lundberg.ruin.gerber_shiu import TOO_HEAVY, ruined_at_once
+from lundberg.ruin.gerber_shiu import TOO_HEAVY
 from lundberg.ruin.requests import BarrierRequest
 from lundberg.ruin.solving import result_of, series_of, solved
 
@@ -31,7 +31,7 @@ def barrier(request: BarrierRequest) -> Result:
                     surplus[inside], level, request.discount_rate, request.cost_discount_rate, highest
                 )
                 exits[:, inside, k] = found.swapaxes(1, 2)
-            waits = inside[~ruined_at_once(solver.system, surplus[inside])]
+            waits = inside[~solver.system.ruined_at_once(surplus[inside])]
             exits.value[1, waits, k, math.ceil(min(solver.system.tail_index, highest + 1)) :] = math.inf
         series = []
         for measure in request.wanted:

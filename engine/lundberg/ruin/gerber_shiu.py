@@ -43,14 +43,10 @@ def expected_penalty(
     if not (share and system.start @ system.chain.holding[system.origin].sum(axis=1)):
         # Ruin that comes at once waits for no claim, however heavy the tail.
         owed = remainder(system, np.array([penalty.deficit_rate]), penalty.deficit_power, 0.0)[-1, 0]
-        value[ruined_at_once(system, surplus)] = Estimate.rounded(
+        value[system.ruined_at_once(surplus)] = Estimate.rounded(
             system.start @ owed * (not penalty.surplus_power)
         )
     return value
-
-
-def ruined_at_once(system: LevelSystem, surplus: Floats) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
-    return (surplus == 0) & bool((system.speed[system.start != 0] < 0).all())
 
 
 def _is_finite(system: LevelSystem, discount: float, penalty: Penalty, share: float) -> bool:

@@ -1,13 +1,15 @@
 """Ruin by a finite horizon and the density of its time, from the transform in the discount rate."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from lundberg import progress
-from lundberg.arrays import Floats, Integers
+from lundberg.arrays import Floats, Integers, Mask
 from lundberg.numerics.estimate import Estimate
-from lundberg.numerics.inversion import Line
+from lundberg.numerics.inversion import Goal, Line, fixed_goal
+from lundberg.passage.lattice import ruin_on_lattice
 from lundberg.passage.phase_solver import PhaseSolver
 from lundberg.passage.solver import RELATIVE_GOAL, Solver
 
@@ -15,22 +17,26 @@ from lundberg.passage.solver import RELATIVE_GOAL, Solver
 _SMALL = 1e-6
 _NEGLIGIBLE = 1e-120
 _MOST_SPACING = 4
+_MOST_RIPPLE_TERMS = 1500
 
 
 def probability_by(solver: Solver, surplus: Floats, horizon: float) -> Estimate:
     """By Euler summation, on the cheapest line that meets the solver's accuracy."""
     result, certain = Estimate.of(np.ones(len(surplus))), _certain_by(solver, surplus, horizon)
-    if not certain.all():
-        result[~certain] = _probability_by(solver, surplus[~certain], horizon)
+    on_lattice = ruin_on_lattice(solver.system, surplus, horizon)
+    result = result if on_lattice is None else on_lattice
+    # The lattice gives only absolute accuracy, and far out kinks no longer hinder the inversion.
+    left = ~certain if on_lattice is None else on_lattice.value < 1e6 * on_lattice.error
+    if left.any():
+        inverted = _probability_by(solver, surplus[left], horizon)
+        result[left] = inverted if on_lattice is None else inverted.or_better(on_lattice[left])
     return result
 
 
-def _certain_by(
-    solver: Solver, surplus: Floats, horizon: float
-) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
+def _certain_by(solver: Solver, surplus: Floats, horizon: float) -> Mask:
     flow = solver.system.flow
     if any(flow.lumps) or flow.volatility.any() or flow.drift.max() >= 0:
-        return np.zeros(len(surplus), dtype=bool)
+        return solver.system.ruined_at_once(surplus)
     return surplus < -flow.drift.max() * horizon
 
 
@@ -47,7 +53,7 @@ def _probability_by(solver: Solver, surplus: Floats, horizon: float) -> Estimate
         def goal(value: Floats) -> Floats | float:
             return np.minimum(accuracy / 4, RELATIVE_GOAL * value) if relative else accuracy / 4
 
-        return solver.in_time(surplus[chosen], line, 1, goal).widened(line.aliasing * aliases[chosen])
+        return _in_time(solver, surplus[chosen], line, 1, goal).widened(line.aliasing * aliases[chosen])
 
     everyone = np.arange(len(surplus))
     with progress.part(0.05, 0.9):
@@ -64,10 +70,34 @@ def _probability_by(solver: Solver, surplus: Floats, horizon: float) -> Estimate
         with progress.part(0.9, 1):
             for line, members, bound in _saddle_lines(solver, surplus[blurred], horizon, aliases[blurred]):
                 chosen = blurred[members]
-                result[chosen] = result[chosen].or_better(Estimate(bound / 2, bound / 2))
+                result[chosen] = result[chosen].or_better(Estimate(0 * bound, bound))
                 if line is not None:
                     result[chosen] = result[chosen].or_better(on(line, chosen, relative=True))
     return result
+
+
+def _in_time(solver: Solver, surplus: Floats, line: Line, integrations: int, goal: Goal) -> Estimate:
+    """Ripples that matter are resolved as far as that is affordable, and beyond it counted in the error."""
+    result, horizon = solver.in_time(surplus, line, integrations, goal), line.point
+    lines = solver.ripples.in_time(horizon)
+    if not (lines.terms(horizon) > line.first_terms).any():
+        return result
+    loose = solver.accuracy / horizon
+    density = solver.in_time(surplus, line, 0, lambda value: value + loose) if integrations else result
+    size, effects = (
+        abs(density.value) + density.error,
+        lines.hidden(lines.strengths / lines.frequencies**integrations),
+    )
+    most = _MOST_RIPPLE_TERMS / len(solver.system)
+    earned = float(solver.system.flow.drift.max()) * horizon
+    if not isinstance(solver, PhaseSolver) and earned > 0:
+        most /= math.sqrt(max(1.0, 16 * surplus.max() / earned))
+    terms, missed = lines.plan(
+        horizon, effects, float(np.min(goal(abs(result.value)) / (size + 1e-300))), most
+    )
+    if terms > line.first_terms:
+        result = solver.in_time(surplus, replace(line, least_terms=terms), integrations, goal)
+    return result.widened(size * effects[missed].sum())
 
 
 def _saddle_lines(
@@ -102,11 +132,10 @@ def density_at(solver: Solver, surplus: Floats, horizon: float, ruin: Floats) ->
         return solver.rate_at_start(surplus)
     line = Line(horizon, decay=36, spacing=3)
     values = Estimate.of(np.zeros(len(surplus)))
-    batches = (
-        [np.arange(len(surplus))] if isinstance(solver, PhaseSolver) else np.arange(len(surplus))[:, None]
-    )
-    for chosen in batches:
+    for chosen in np.array_split(
+        np.arange(len(surplus)), 1 if isinstance(solver, PhaseSolver) else len(surplus)
+    ):
         scale = solver.accuracy / 4 * ruin[chosen] * min(1, 1 / horizon)
-        values[chosen] = solver.in_time(surplus[chosen], line, 0, lambda _, scale=scale: scale.squeeze())  # type: ignore[misc]
+        values[chosen] = _in_time(solver, surplus[chosen], line, 0, fixed_goal(scale.squeeze()))
     # No density exceeds the rate of all events, but for Brownian ruin, which spreads over the time itself.
     return values.widened(line.aliasing * ruin * (fastest + 1 / horizon))

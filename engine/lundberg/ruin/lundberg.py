@@ -124,10 +124,11 @@ class _Lundberg:
     def cramer_lundberg(self) -> Estimate:
         """C e^(−Ru), with C the limit of ψ(u) e^(Ru)."""
         rate, best = self.adjustment_coefficient, Estimate.of(math.nan, math.inf)
-        for exponent in (24.0, 96.0, 600.0):
-            far = exponent / float(rate.value) * np.array([0.5, 0.71, 1.0])
-            scaled = ultimate(self._solver, far) * (rate * far).exp()
-            best = best.or_better(scaled[2].widened(2 * np.ptp(scaled.value) + scaled.error[0]))
+        for exponent in (8.0, 32.0, 150.0):
+            # ψ(u)² / ψ(2u) has the same limit, and does not magnify the error of R.
+            ruin = ultimate(self._solver, exponent / float(rate.value) * np.array([1.0, 2.0, 4.0]))
+            near, far = (ruin[k] / ruin[k + 1] * ruin[k] for k in (0, 1))
+            best = best.or_better(far.widened(2 * abs(far.value - near.value) + near.error))
             if best.error < self._request.accuracy / 10:
                 break
         if not best.error < 1e-4 * best.value:

@@ -9,11 +9,11 @@ from lundberg import limits
 from lundberg.errors import FieldError
 from lundberg.model.arrivals import MarkovArrivals
 from lundberg.request import Request
-from lundberg.schema import Count, Level, NonNegative, Part, Positive, PositiveCount, Probability
+from lundberg.schema import FIRST_FAULT, Count, Level, NonNegative, Part, Positive, PositiveCount, Probability
 
-Amounts = Annotated[tuple[NonNegative, ...], Field(min_length=1)]
-Horizons = Annotated[tuple[NonNegative | None, ...], Field(min_length=1)]
-Levels = Annotated[tuple[Level, ...], Field(min_length=1)]
+Amounts = Annotated[tuple[NonNegative, ...], Field(min_length=1), FIRST_FAULT]
+Horizons = Annotated[tuple[NonNegative | None, ...], Field(min_length=1), FIRST_FAULT]
+Levels = Annotated[tuple[Level, ...], Field(min_length=1), FIRST_FAULT]
 Measures = Mapping[str, tuple[str, ...]]
 
 

@@ -43,6 +43,8 @@ def check_states(request: Request) -> None:
 
 def solver_of(chain: Chain, flow: Flow, accuracy: float) -> Solver:
     system = LevelSystem.of(chain, flow)
+    if system.rests and any(not mode.turnover and not system.loses_in(mode) for mode in system.modes):
+        raise NoExactMethod("a surplus that comes to rest for ever")
     by_phases = all(size.phases is not None for size in chain.payments)
     return PhaseSolver(system, accuracy) if by_phases else Solver(system, accuracy)
 

@@ -9,7 +9,7 @@ from lundberg.arrays import Floats
 from lundberg.numerics.estimate import Estimate
 from lundberg.passage.solver import Solver
 from lundberg.results import Result, Series
-from lundberg.ruin.gerber_shiu import TOO_HEAVY, lasting_tail_index, ruined_at_once
+from lundberg.ruin.gerber_shiu import TOO_HEAVY, lasting_tail_index
 from lundberg.ruin.horizons import density_at
 from lundberg.ruin.inversions import as_requested, inversion_name
 from lundberg.ruin.probability import ultimate
@@ -45,7 +45,7 @@ def _moments(solver: Solver, request: RuinTimeRequest, surplus: Floats, ruin: Es
     moments = Estimate.of(np.full((3, len(surplus)), math.inf))
     if finite:
         moments[: finite + 1] = solver.time_moments(surplus, finite) / ruin
-    moments[1:, ruined_at_once(system, surplus)] = Estimate.of(0.0)
+    moments[1:, system.ruined_at_once(surplus)] = Estimate.of(0.0)
     values = {"mean": (1, moments[1]), "variance": (2, moments[2] - moments[1] * moments[1])}
     infinite = _NO_DRIFT if driftless else TOO_HEAVY
     return [
