@@ -116,6 +116,12 @@ def test_ruin_at_fixed_times_has_no_density():
     assert all("single instants" in note for note in result["density"].note.ravel())
 
 
+def test_fixed_claim_sizes_make_a_density_too_jagged_to_simulate():
+    result = simulate("ruin/time", {**CLASSICAL, "claims": constant(1)}, 2000, surplus=[0], horizon=[0.6])
+    assert "jumps" in result["density"].note.item()
+    assert_covers(result["mean"], 1, 0.4)
+
+
 def test_a_barrier_that_is_reached_just_as_a_claim_comes():
     model = {"arrivals": renewal(constant(0.1)), "claims": constant(0.1), "premium": premium(1.5)}
     result = simulate("ruin/barrier", model, 100, surplus=[0.1], barrier=[0.3], order=[1])

@@ -15,12 +15,16 @@ from lundberg.simulation import effort
 from lundberg.simulation.intervals import Estimate, proportion_limits
 from lundberg.simulation.kernels.records import ROUNDING
 from lundberg.simulation.moments import Sample, Tails
+from lundberg.simulation.regimes import size_laws
 from lundberg.simulation.ruin.ruins import Ruins, given_ruin
 from lundberg.simulation.watching import distinct
 
 _LEVEL = "is infinite: with no drift either way, ruin is certain but may take any time to come"
 _FIXED = "does not exist here: single instants at or near this time have a probability of their own"
 _NEAR_LEVEL = "is infinite or beyond simulation: the claim rate can be one at which premiums just break even"
+_SAWTOOTH = "cannot be simulated: it jumps whenever the surplus passes a sum of the claims' fixed sizes"
+# A claim size with less probability than this makes jumps far smaller than any interval for a density.
+_LIGHT_ATOM = 0.002
 _AT_ONCE = "does not exist: ruin comes at time 0"
 _SINGULAR = "cannot be simulated at time 0, where it may be infinite"
 _SMOOTHED = (
@@ -60,6 +64,8 @@ def _measures(request: RuinTimeRequest, ruins: Ruins, level: int, times: Floats)
     given = partial(given_ruin, len(ruined), len(times))
 
     def density() -> Estimate:
+        if _has_heavy_atoms(request.model):
+            return Estimate.missing(_SAWTOOTH, [len(places)])
         parts = [_density(request.model, sample.ordered, point) for point in points]
         return Estimate.stacked(parts)[places]
 
@@ -120,6 +126,11 @@ def _density(model: Model, ordered: Floats, time: float) -> Estimate:
 
     limits = [*side(-1, time - start), *side(1, end - time)]
     return Estimate.of((min(limits) + max(limits)) / 2, (max(limits) - min(limits)) / 2)
+
+
+def _has_heavy_atoms(model: Model) -> bool:
+    atoms = (law.atoms for law in size_laws(model))
+    return any(chances[sizes > 0].max(initial=0) > _LIGHT_ATOM for sizes, chances in atoms)
 
 
 def _starts_smoothly(model: Model, ordered: Floats) -> bool:
