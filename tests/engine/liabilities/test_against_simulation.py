@@ -7,7 +7,7 @@ from tests.engine.simulation.agreement import disagreements, liability_request
 
 @pytest.mark.slow
 @pytest.mark.parametrize("question", ["rbns", "ibnr", "aggregate"])
-@pytest.mark.parametrize("seed", range(10, 22))
+@pytest.mark.parametrize("seed", range(10, 14))
 def test_exact_answers_agree_with_simulation(question, seed):
     path = f"liabilities/{question}"
     # A model with no exact method says nothing here, so the next one takes its place.

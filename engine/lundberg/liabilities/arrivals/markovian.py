@@ -87,20 +87,33 @@ class Markovian(Process):
 
     def expect(self, marks: Marks, period: Period) -> Estimate:
         stretches = self._stretches(period)
-        # Squaring loses digits with each move of the chain, which is felt if few of them are claims.
-        quiet = sum(s.length * (s.equation.speed - 1e3 * abs(s.equation.matrices).max()) for s in stretches)
-        solve = self._by_exponentials if period.steady and quiet < 1e3 else march_products
+        solve = _by_exponentials if period.steady else march_products
         blocks = marks.blocks(_ENTRIES_AT_ONCE // len(self._start) ** 2 if period.steady else 4096)
         return Estimate.concatenate([solve(self._start_of(period), stretches, block) for block in blocks])
 
-    @staticmethod
-    def _by_exponentials(start: Floats, stretches: list[Stretch], marks: Marks) -> Estimate:
-        rows: Numbers = np.tile(start + 0j, (len(marks), 1))
-        moves = 0.0
-        for stretch in stretches:
-            equation = stretch.equation
-            excess = marks.excess(np.array([(stretch.start + stretch.end) / 2]))[:, 0]
-            matrices = equation.generator + np.tensordot(excess, equation.matrices, (0, 0))
-            rows = propagate(rows, matrices, np.array([stretch.length]))[:, 0]
-            moves += 2 + equation.speed * stretch.length / 2
-        return Estimate(rows.sum(axis=1), EPSILON * moves * (abs(rows).sum(axis=1) + EPSILON))
+
+def _by_exponentials(start: Floats, stretches: list[Stretch], marks: Marks) -> Estimate:
+    """Squaring loses digits with each move of the chain. In a basis that holds the stationary mode apart,
+    it does so only for as long as the chain remembers its start."""
+    rows: Numbers = np.tile(start + 0j, (len(marks), 1))
+    roundings = np.zeros(len(marks))
+    for stretch in stretches:
+        equation = stretch.equation
+        occupancy = start @ equation.limit
+        basis = np.insert(
+            np.delete(np.eye(len(start)) - occupancy, occupancy.argmax(), axis=1), 0, 1.0, axis=1
+        )
+        inverse = np.linalg.inv(basis)
+        generator = inverse @ equation.generator @ basis
+        generator[0] = generator[:, 0] = 0
+        excess = marks.excess(np.array([(stretch.start + stretch.end) / 2]))[:, 0]
+        matrices = generator + np.tensordot(excess, inverse @ equation.matrices @ basis, (0, 0))
+        rows = propagate(rows @ basis, matrices, np.array([stretch.length]))[:, 0] @ inverse
+
+        forgetting = abs(np.linalg.eigvals(generator[1:, 1:]).real).min(initial=np.inf)
+        remembered = stretch.length / (1 + stretch.length * forgetting)
+        claims = abs(equation.matrices).sum(axis=2).max(axis=1) * stretch.length
+        # The column that dies out first ends the squaring near the identity for all.
+        spent = claims @ (abs(excess) + abs(excess.real).max(axis=1, keepdims=True))
+        roundings += 2 * len(start) + 2 * equation.speed * remembered + spent
+    return Estimate(rows.sum(axis=1), EPSILON * roundings * (abs(rows).sum(axis=1) + EPSILON))
