@@ -41,6 +41,13 @@ def compile_chain(model: Model, neglected: float = 1e-10, fewer: int = 0) -> Cha
     return Compiler(model, neglected, fewer).chain()
 
 
+def count_states(model: Model, neglected: float = 1e-10) -> int:
+    """Quickly, and with the refusals that compiling would give."""
+    if model.investigation or model.by_claims or model.batch or model.regimes:
+        return Compiler(model, neglected).states
+    return _require_few({"/model/arrivals": count_phases(model)})
+
+
 class Compiler:
     """Setting up is quick and refuses what is too large; `chain` does the work."""
 

@@ -15,8 +15,10 @@ _INVERSE_FACTORIALS = np.array([1 / math.factorial(k) for k in range(_TERMS + 1)
 def exp_minus_identity(small: Numbers) -> Numbers:
     """exp(A) − I for ‖A‖ ≤ 1/2, by the Paterson–Stockmeyer scheme."""
     square = small @ small
-    powers = np.stack([small, square, square @ small, square @ square])
-    groups = np.tensordot(_INVERSE_FACTORIALS[1:].reshape(4, 4), powers, 1)
+    powers = np.ascontiguousarray([small, square, square @ small, square @ square])
+    # The coefficients are real, so complex entries go through as pairs.
+    flat = powers.view(float).reshape(4, -1)
+    groups = (_INVERSE_FACTORIALS[1:].reshape(4, 4) @ flat).view(powers.dtype).reshape(powers.shape)
     total: Numbers = groups[3]
     for group in groups[2::-1]:
         total = group + powers[3] @ total
@@ -41,24 +43,21 @@ def propagate(rows: Numbers, matrices: Numbers, points: Floats) -> Numbers:
     terms = [rows[:, None]]
     for _ in range(_TERMS - 1):
         terms.append(terms[-1] @ small)
-    remainders = np.vander(points / step - whole, _TERMS, increasing=True) * _INVERSE_FACTORIALS[:-1]
-    result: Numbers = remainders @ np.concatenate(terms, axis=1)
+    remainders = np.vander(points / step - whole, _TERMS, increasing=True)
+    result: Numbers = remainders @ (np.concatenate(terms, axis=1) * _INVERSE_FACTORIALS[:-1, None])
     if not whole.any() or not size:
         return result
 
     # Slow modes live in exp − I and would be rounded away beside I; decayed ones need exp itself.
-    power, near_identity = exp_minus_identity(small), True
-    while True:
-        halves = np.floor(whole / 2)
-        odd = np.flatnonzero(whole != 2 * halves)
-        chosen = result[:, odd]
-        result[:, odd] = chosen + chosen @ power if near_identity else chosen @ power
-        whole = halves
-        if not whole.any():
-            return result
-        if near_identity:
-            full = power + np.eye(size)
-            if np.abs(full).sum(axis=-1).max(axis=-1).min() < 0.5:
-                power, near_identity = full, False
-        power = 2 * power + power @ power if near_identity else power @ power
+    power, near_identity, identity = exp_minus_identity(small), True, np.eye(size)
+    levels = math.frexp(whole.max())[1]
+    for level, odd in enumerate(np.floor(whole / 2.0 ** np.arange(levels)[:, None]) % 2 == 1):
+        if level:
+            if near_identity and np.abs(power + identity).sum(axis=-1).max(axis=-1).min() < 0.5:
+                power, near_identity = power + identity, False
+            power = power @ power + 2 * power if near_identity else power @ power
+        if odd.any():
+            chosen = result.take(index := odd.nonzero()[0], axis=1)
+            result[:, index] = chosen + chosen @ power if near_identity else chosen @ power
         progress.report()
+    return result

@@ -20,6 +20,8 @@ from lundberg.numerics.estimate import Estimate
 # The error that would be good enough for each value.
 Goal = Callable[[Floats], Floats | float]
 
+# Six significant digits, with a margin.
+RELATIVE_GOAL = 2e-7
 _SHORTER = (7 / 8, 13 / 16, 3 / 4)
 # An error that falls as 1 / terms is 3 times the change since 3/4 of the terms. That of a jump, or of a
 # kink too near to be told apart, is 5.5 times.
@@ -125,7 +127,7 @@ def invert(transform: Callable[[Numbers], Estimate], line: Line, goal: Goal, mos
     known = transform(line.nodes(terms))
 
     def total(share: float) -> Numbers:
-        return np.tensordot(line.weights(terms, share), known.value, 1)[None]
+        return (known.value.T @ line.weights(terms, share)).T[None]
 
     while True:
         rounding = np.tensordot(abs(line.weights(terms)), known.error + 2 * EPSILON * abs(known.value), 1)
@@ -136,7 +138,7 @@ def invert(transform: Callable[[Numbers], Estimate], line: Line, goal: Goal, mos
             far_off = truncated.error > 100 * np.maximum(goal(abs(truncated.value)), rounding)
             error = np.where(far_off, _given_up(total, truncated).error, truncated.error)
             return Estimate(truncated.value, error + rounding)
-        terms += 16 if terms < 64 else terms
+        terms = terms + 16 if terms < 48 else 64 if terms < 64 else 2 * terms
         known = Estimate.concatenate([known, transform(line.nodes(terms)[len(known.value) :])])
         progress.report()
 

@@ -8,6 +8,9 @@ from scipy.sparse.csgraph import connected_components
 from lundberg.arrays import Floats, Integers
 from lundberg.numerics.matrices import DENSE_ORDER, Matrix, dense, solve
 
+# Up to this order it is quicker to see whether every state leads to every other than to search the graph.
+_QUICK_CHECK_ORDER = 40
+
 
 def reachable(rates: Matrix, start: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """The states that the chain can get to from those marked."""
@@ -21,8 +24,12 @@ def reachable(rates: Matrix, start: NDArray[np.bool_]) -> NDArray[np.bool_]:
 
 def closed_classes(generator: Matrix) -> list[Integers]:
     """The sets of states that the chain never leaves and always moves through."""
-    if generator.shape[0] == 1:
-        return [np.zeros(1, dtype=np.intp)]
+    if generator.shape[0] <= _QUICK_CHECK_ORDER:
+        paths = (dense(generator) != 0) + np.eye(generator.shape[0])
+        for _ in range((len(paths) - 1).bit_length()):
+            paths = np.minimum(paths @ paths, 1)
+        if paths.all():
+            return [np.arange(len(paths))]
     links = sparse.csr_array(generator != 0)
     count, labels = connected_components(links, connection="strong")
     sources, targets = labels[np.repeat(np.arange(len(labels)), np.diff(links.indptr))], labels[links.indices]

@@ -12,7 +12,7 @@ from lundberg.numerics.tabulation import tabulate_inverse
 from lundberg.passage.forcing import Forcing, Tails, tails_at
 from lundberg.passage.phase_solver import PhaseSolver
 from lundberg.passage.solver import Solver
-from lundberg.passage.spectrum import Spectrum
+from lundberg.passage.spectrum import NO_DISCOUNT, Spectrum
 from lundberg.passage.system import LevelSystem
 
 # The lattice has this many steps up to the surplus.
@@ -78,7 +78,7 @@ class _LadderHeights:
         unit, nothing = system.speed.max(), np.zeros((size, 3 * size))
         found = (
             Spectrum(system, 1 + 0.1 * fineness)
-            .boundary(np.zeros(1), Forcing(columns, nothing, nothing))
+            .boundary(NO_DISCOUNT, Forcing(columns, nothing, nothing))
             .values[0, up]
         )
         pair, grown, self._lows = np.split(found.value, 3, axis=1)

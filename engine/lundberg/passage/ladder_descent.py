@@ -73,7 +73,7 @@ class LadderDescent:
         visits = np.zeros((*rows, len(self._equation.order)), dtype=self._steps[0].dtype)
         visits[..., self._equation.falling] = vectors[..., :first] / self._fall
         arriving = self._moved(visits) if first else visits.copy()
-        within = [np.zeros((*rows, first))]
+        within: list[Numbers] = [np.zeros((*rows, first))]
         for size, landings in self._landings.items():
             form = size.form
             block = vectors[..., first : (first := first + len(landings) * len(form))].reshape(-1, len(form))
@@ -97,7 +97,7 @@ class LadderDescent:
         if too_long:
             raise LadderFailed
         while len(self._steps) < count:
-            self._steps.append(self._steps[-1] + self._times_generator(self._steps[-1]) / self.pace)
+            self._steps += [self._steps[-1] + self._times_generator(self._steps[-1]) / self.pace]
             progress.report(len(self._steps) / count)
         weights = np.array([_poisson(self.pace * u, count) for u in surplus])
         return weights @ np.concatenate(self._steps[:count], axis=1)

@@ -17,7 +17,8 @@ from lundberg.passage.ladder import LadderEquation, LadderFailed
 from lundberg.passage.ladder_descent import LadderDescent
 from lundberg.passage.ladder_iteration import solve_ladder
 from lundberg.passage.remainder import added, remainder
-from lundberg.passage.solver import NO_DISCOUNT, Solver
+from lundberg.passage.solver import Solver
+from lundberg.passage.spectrum import NO_DISCOUNT
 from lundberg.passage.system import LevelSystem
 
 # The order of the fluid up to which dense algebra is bearable.
@@ -27,7 +28,7 @@ _DENSE_WORK = 5e6
 _ENTRIES_AT_ONCE = 400_000
 _BYTES_KEPT = 400e6
 # Of many discount rates, every so many are solved again to measure the rounding error.
-_STRIDE = 6
+_STRIDE = 8
 _TRUSTED = 1e-3
 _SAFETY = 3
 

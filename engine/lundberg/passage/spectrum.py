@@ -20,6 +20,7 @@ from lundberg.numerics.matrices import dense
 from lundberg.passage.forcing import Forcing, Tails, tails_at
 from lundberg.passage.system import LevelSystem, Mode
 
+NO_DISCOUNT = np.zeros(1)
 _ENTRIES_AT_ONCE = 2_000_000
 _MEMBERS_AT_ONCE = 72
 
@@ -141,11 +142,17 @@ class Spectrum:
             solved = inverse @ (speed * values.value - forced)
             rounding = abs(speed * values.value) + forcing.noise * abs(forced)
             rounding = rounding + (sizes + abs(discounts * self._clock)) @ abs(solved)
-            slack = 6 * EPSILON * rounding + abs(speed) * values.error
+            slack = 4 * EPSILON * rounding + abs(speed) * values.error
             error = (abs(self._start @ inverse)[..., None] * slack).sum(axis=-2)
             results.append(Estimate(self._start @ solved, error))
             progress.report()
         return Estimate.concatenate(results)
+
+
+def on_two_contours(compute: Callable[[float], Estimate]) -> Estimate:
+    """Where errors pass through too many steps to follow, a second run with another variant shows them."""
+    first, second = (compute(variant) for variant in progress.steps((1.0, 1.13)))
+    return first.widened(10 * abs(second.value - first.value))
 
 
 def _divide(matrices: Numbers, right: Numbers) -> Numbers:

@@ -11,24 +11,24 @@ from lundberg.arrays import Floats, Numbers
 from lundberg.errors import NoExactMethod
 from lundberg.numerics.matrices import dense
 from lundberg.passage.forcing import Forcing, Tails, any_ruin
-from lundberg.passage.spectrum import Boundary, Spectrum
+from lundberg.passage.spectrum import NO_DISCOUNT, Boundary, Spectrum
 from lundberg.passage.system import LevelSystem
 
 
 def moment_forcings(spectrum: Spectrum, order: int) -> list[tuple[Boundary, Forcing]]:
-    system, undiscounted = spectrum.system, np.zeros(1)
+    system = spectrum.system
     rising = [mode.drift > 0 for mode in system.modes]
     if any(rising) and not all(rising):
         raise NoExactMethod("the time of ruin with these claim sizes, where only some regimes end in profit")
     # The root at 0 needs the forcing's transform at 0 itself, which only its Taylor series gives.
     series = [-_payment_term(system, p + 1).sum(axis=1) for p in range(order + 1)] if all(rising) else []
     forcing = any_ruin(system)
-    stages = [(spectrum.boundary(undiscounted, forcing), forcing)]
+    stages = [(spectrum.boundary(NO_DISCOUNT, forcing), forcing)]
     for power in range(1, order + 1):
         solution = _series(system, stages[-1][0].values.value[0, :, 0], series)
         series = [power * system.clock @ term for term in solution]
         forcing = _running_cost(spectrum, power, *stages[-1], series)
-        stages.append((spectrum.boundary(undiscounted, forcing), forcing))
+        stages.append((spectrum.boundary(NO_DISCOUNT, forcing), forcing))
     return stages
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from lundberg.chain.compiler import Compiler
+from lundberg.chain.compiler import count_states
 from lundberg.chain.flow import lump_phases
 from lundberg.errors import InvalidRequest, NoExactMethod
 from lundberg.model import Model
@@ -22,7 +22,7 @@ def probability_seconds(request: Request, horizons: Sequence[float | None]) -> f
     try:
         if request.method == "simulation":
             raise NoExactMethod
-        states = Compiler(model, request.accuracy / 100).states * (
+        states = count_states(model, request.accuracy / 100) * (
             1 + lump_phases(model) + bool(model.volatility)
         )
     except (NoExactMethod, InvalidRequest):

@@ -8,10 +8,10 @@ import numpy as np
 from lundberg import progress
 from lundberg.arrays import Floats, Integers, Mask
 from lundberg.numerics.estimate import Estimate
-from lundberg.numerics.inversion import Goal, Line, fixed_goal
+from lundberg.numerics.inversion import RELATIVE_GOAL, Goal, Line, fixed_goal
 from lundberg.passage.lattice import ruin_on_lattice
 from lundberg.passage.phase_solver import PhaseSolver
-from lundberg.passage.solver import RELATIVE_GOAL, Solver
+from lundberg.passage.solver import Solver
 
 # Below this, a probability is worth more work to get its significant digits.
 _SMALL = 1e-6
@@ -44,20 +44,28 @@ def _probability_by(solver: Solver, surplus: Floats, horizon: float) -> Estimate
     accuracy = solver.accuracy
     quick = isinstance(solver, PhaseSolver) and solver.is_quick
     decay = min(max(23.0, 5 - math.log(accuracy)), 40.0)
-    # ψ(u, t) ≤ e^(δt) · E[e^(−δT)] for every δ. This one bounds all of the aliases at once.
+    # ψ(u, t) ≤ e^(δt) · E[e^(−δT)] for every δ. The least δ here bounds all of the aliases at once.
+    exponents = np.array([1 / (2 * _MOST_SPACING + 1), 1.0, 3.0][: 3 if quick else 1])
     with progress.part(0, 0.05):
-        far = solver.discounted(surplus, np.array([1 / ((2 * _MOST_SPACING + 1) * horizon)]))[0]
-    aliases = np.minimum(1, math.e * (abs(far.value) + far.error))
+        far = solver.discounted(surplus, exponents / horizon)
+    transforms = abs(far.value) + far.error
+    aliases = np.minimum(1, math.e * transforms[0])
 
     def on(line: Line, chosen: Integers, relative: bool) -> Estimate:
         def goal(value: Floats) -> Floats | float:
             return np.minimum(accuracy / 4, RELATIVE_GOAL * value) if relative else accuracy / 4
 
-        return _in_time(solver, surplus[chosen], line, 1, goal).widened(line.aliasing * aliases[chosen])
+        first = (np.exp(exponents * (2 * line.spacing + 1))[:, None] * transforms[:, chosen]).min(axis=0)
+        aliasing = line.aliasing * (np.minimum(first, 1) + 3 * line.aliasing * aliases[chosen])
+        return _in_time(solver, surplus[chosen], line, 1, goal).widened(aliasing)
 
     everyone = np.arange(len(surplus))
     with progress.part(0.05, 0.9):
-        result = on(Line(horizon, decay, 1 if quick and accuracy >= 1e-9 else 2), everyone, relative=quick)
+        result = on(
+            Line(horizon, decay, 1 if quick and accuracy >= 1e-9 else 2, usual_terms=40 if quick else 32),
+            everyone,
+            relative=quick,
+        )
     if quick and len(rough := everyone[~(result.error <= accuracy)]):
         result[rough] = result[rough].or_better(
             on(Line(horizon, decay + 2, _MOST_SPACING), rough, relative=True)
@@ -79,7 +87,7 @@ def _probability_by(solver: Solver, surplus: Floats, horizon: float) -> Estimate
 def _in_time(solver: Solver, surplus: Floats, line: Line, integrations: int, goal: Goal) -> Estimate:
     """Ripples that matter are resolved as far as that is affordable, and beyond it counted in the error."""
     result, horizon = solver.in_time(surplus, line, integrations, goal), line.point
-    lines = solver.ripples.in_time(horizon)
+    lines = solver.inverter.ripples.in_time(horizon)
     if not (lines.terms(horizon) > line.first_terms).any():
         return result
     loose = solver.accuracy / horizon
@@ -108,7 +116,9 @@ def _saddle_lines(
     With each come the surpluses that it serves and their bounds. A negligible probability needs no line.
     """
     exponents = 5.0 * 1.5 ** np.arange(11)
-    transforms = Estimate.stack([solver.discounted(surplus, np.array([x / horizon]))[0] for x in exponents])
+    # The general solver tilts a whole batch by its least rate, which would blur the rest.
+    batches = np.split(exponents / horizon, 1 if isinstance(solver, PhaseSolver) else len(exponents))
+    transforms = Estimate.concatenate([solver.discounted(surplus, batch) for batch in batches])
     bounds = np.exp(exponents)[:, None] * (abs(transforms.value) + transforms.error)
     bounds = np.where(np.isfinite(bounds), bounds, np.inf)
     best, least = bounds.argmin(axis=0), bounds.min(axis=0)

@@ -7,7 +7,8 @@ import numpy as np
 from lundberg import progress
 from lundberg.arrays import EPSILON, Floats
 from lundberg.numerics.estimate import Estimate
-from lundberg.passage.solver import NO_DISCOUNT, Solver
+from lundberg.passage.solver import Solver
+from lundberg.passage.spectrum import NO_DISCOUNT
 from lundberg.results import Result
 from lundberg.ruin.horizons import probability_by
 from lundberg.ruin.inversions import as_requested, inversion_name

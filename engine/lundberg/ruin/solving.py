@@ -8,7 +8,7 @@ import numpy as np
 
 from lundberg import progress
 from lundberg.chain.chain import Chain
-from lundberg.chain.compiler import Compiler, compile_chain
+from lundberg.chain.compiler import compile_chain, count_states
 from lundberg.chain.flow import Flow, flow_of, lump_phases
 from lundberg.errors import InvalidRequest, NoExactMethod
 from lundberg.model.claim_rate import premium_rate
@@ -36,7 +36,7 @@ def check_states(request: Request) -> None:
     if request.method != "simulation":
         try:
             lump_phases(request.model)
-            Compiler(request.model, request.accuracy / 100)
+            count_states(request.model, request.accuracy / 100)
         except NoExactMethod:
             return
 
