@@ -1,0 +1,94 @@
+"""Doubling, the ladder iteration and the contour integral share no numerics, so each checks the others."""
+
+import numpy as np
+import pytest
+
+from lundberg.chain.compiler import compile_chain
+from lundberg.chain.flow import flow_of
+from lundberg.model import Model
+from lundberg.passage import phase_solver
+from lundberg.passage.phase_solver import PhaseSolver
+from lundberg.passage.solver import Solver
+from lundberg.passage.system import LevelSystem
+from lundberg.ruin.requests import Penalty
+from tests.engine.ruin.asking import assert_agree, erlang, exponential, huynh, portfolio, queue
+
+SURPLUS = np.array([0.0, 2.0, 25.0])
+SIGNED = {"type": "exponential_combination", "weights": [2, -3, 2], "rates": [1, 2, 3]}
+CYCLIC = {"type": "phase_type", "initial": [1, 0, 0], "generator": [[-4, 4, 0], [0, -4, 4], [1, 0, -4]]}
+MODULATED = {"type": "mmpp", "generator": [[-0.5, 0.5], [1, -1]], "rates": [0.5, 1.5]}
+LUMPS = {"type": "random", "rate": 2, "size": erlang(2, 2)}
+MODELS = {
+    "queue": huynh(investigation=queue(investigators=3, waiting_places=2, duration=erlang(2, 0.4))),
+    "losing": portfolio(CYCLIC, 0.6, investigation=queue()),
+    "signed": portfolio(SIGNED, 1.5, investigation=queue(duration=SIGNED, paid_share=0.8)),
+    "brownian batches": portfolio(
+        exponential(2), arrivals=MODULATED, volatility=0.7, batch={"type": "geometric", "p": 0.6}
+    ),
+    "lumps and by-claims": portfolio(
+        exponential(1), LUMPS, by_claims={"type": "next_claim", "size": exponential(3), "delayed": 0.4}
+    ),
+    "a regime that drifts down": portfolio(
+        exponential(1),
+        2,
+        arrivals=MODULATED,
+        investigation=queue(investigators=1, cost_per_investigator=0.2),
+        regimes=[{"state": 1, "premium": {"type": "constant", "rate": 0}}],
+    ),
+}
+
+
+def system_of(portfolio):
+    model = Model.model_validate(portfolio)
+    return LevelSystem.of(compile_chain(model), flow_of(model))
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("discounts", [[0.0], [0.3], [0.5 + 2j, 0.5 + 40j]])
+def test_the_three_methods_agree(name, discounts, monkeypatch):
+    system, discounts = system_of(MODELS[name]), np.array(discounts)
+    monkeypatch.setattr(phase_solver, "_DENSE_WORK", np.inf)
+    by_doubling = PhaseSolver(system, 1e-8).discounted(SURPLUS, discounts)
+    monkeypatch.setattr(phase_solver, "_DENSE_WORK", 0)
+    # With nothing bearable, a failed iteration cannot fall back on doubling.
+    monkeypatch.setattr(phase_solver, "_BEARABLE", 0)
+    by_ladder = PhaseSolver(system, 1e-8)._at_ruin(
+        SURPLUS, discounts, np.ones((PhaseSolver(system, 1)._falling_phases, 1))
+    )
+    assert_agree(by_doubling, by_ladder[..., 0])
+    assert_agree(by_doubling, Solver(system, 1e-8).discounted(SURPLUS, discounts), 1e-7)
+
+
+QUESTIONS = {
+    "penalty": lambda solver: solver.gerber_shiu(
+        SURPLUS, 0.05, Penalty(surplus_power=1, deficit_power=2, surplus_rate=0.1), 0.5
+    ),
+    "deficit": lambda solver: solver.deficit_cdf(SURPLUS[:2], 1.5, 0.5),
+    "surplus before": lambda solver: solver.surplus_before_cdf(SURPLUS[:2], 2.0),
+    "severity": lambda solver: solver.max_severity_cdf(SURPLUS[:2], np.array([1.5])),
+    "time": lambda solver: solver.time_moments(SURPLUS[:2], 2),
+    "exit": lambda solver: solver.exit(SURPLUS[:2], 5.0, 0.02, 0.05, 2),
+}
+
+
+@pytest.mark.parametrize("question", QUESTIONS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=() if name == "losing" else pytest.mark.slow) for name in MODELS]
+)
+def test_phases_and_transforms_agree_on_every_question(name, question):
+    system = system_of(MODELS[name])
+    assert_agree(
+        QUESTIONS[question](PhaseSolver(system, 1e-8)), QUESTIONS[question](Solver(system, 1e-6)), 1e-5
+    )
+
+
+def test_a_large_team_keeps_its_digits_far_out():
+    # With room for all, the adjustment coefficient is that of the claims that are not denied.
+    office = queue(investigators=160, duration=exponential(0.1), select=1, deny=0.2)
+    system = system_of(portfolio(exponential(1), 5, 5, investigation=office))
+    surplus, undiscounted = np.array([800.0, 810]), np.zeros(1)
+    ruin = PhaseSolver(system, 1e-8).discounted(surplus, undiscounted)
+    assert np.log(ruin.value[0, 0] / ruin.value[0, 1]) / 10 == pytest.approx(0.2, rel=1e-6)
+    assert (ruin.error < 1e-6 * ruin.value).all()
+    # The ladder iteration alone has no digits there, and must not claim any.
+    assert_agree(ruin, PhaseSolver(system, 1e-8)._at_ruin(surplus, undiscounted, np.ones((161, 1)))[..., 0])

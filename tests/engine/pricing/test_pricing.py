@@ -1,0 +1,186 @@
+import math
+
+import numpy as np
+import pytest
+
+import lundberg
+from lundberg.passage.fluid import Fluid
+from tests.engine.ruin import closed_forms as exact
+from tests.engine.ruin.asking import (
+    ask,
+    assert_agree,
+    assert_holds,
+    constant,
+    exponential,
+    huynh,
+    portfolio,
+    queue,
+    ruin,
+)
+from tests.engine.ruin.closed_forms import mp
+
+GENERAL = {"type": "generalized_pareto", "shape": 0, "scale": 1}
+INFINITE_MEAN = {"type": "pareto", "shape": 0.9, "scale": 1}
+
+
+@pytest.mark.parametrize("claims", [exponential(1), GENERAL])
+def test_capital(claims):
+    answer = ask("pricing/capital", portfolio(claims, 1.25), horizon=[None, 5, 0], target=[0.005, 0.9])
+    by_five = mp.findroot(lambda u: exact.exponential_by(1, 1, 1.25, u, 5) - 0.005, (11, 12), tol=1e-22)
+    assert_holds(answer["capital"], [5 * math.log(160), 0, by_five, 0, 0, 0], 1e-6)
+
+
+def test_capital_takes_one_solve_for_the_whole_search(monkeypatch):
+    solves, descent = [], Fluid.descent
+    monkeypatch.setattr(Fluid, "descent", lambda *arguments: solves.append(1) or descent(*arguments))
+    ask("pricing/capital", huynh(investigation=queue()), target=[0.005, 1e-30])
+    assert len(solves) == 1
+
+
+def test_no_capital_is_enough_without_net_profit():
+    row = ask("pricing/capital", portfolio(exponential(1), 0.9), target=[0.5]).rows()[0]
+    assert row["value"] is None
+    assert "without net profit" in row["note"]
+
+
+@pytest.mark.parametrize("claims", [exponential(1), GENERAL])
+def test_premium(claims):
+    model = {"arrivals": {"type": "poisson", "rate": 1}, "claims": claims}
+    answer = ask("pricing/premium", model, surplus=[8], horizon=[None, 5], target=[0.01])
+    ever = mp.findroot(lambda c: mp.exp(-8 * (1 - 1 / c)) / c - mp.mpf(0.01), 2)
+    by_five = mp.findroot(lambda c: exact.exponential_by(1, 1, c, 8, 5) - 0.01, (1.5, 1.7), tol=1e-22)
+    assert_holds(answer["premium_rate"], [ever, by_five], 1e-6)
+    assert_holds(answer["loading"], [ever - 1, by_five - 1], 1e-6)
+
+
+def test_the_premium_pays_the_investigators_too():
+    free, paid = (
+        ask(
+            "pricing/premium",
+            huynh(investigation=queue(cost_per_investigator=cost)),
+            surplus=[30],
+            target=[0.01],
+        )
+        for cost in (0, 0.4)
+    )
+    assert paid["premium_rate"].value - free["premium_rate"].value == pytest.approx(0.8, abs=1e-8)
+
+
+def test_a_surplus_that_meets_the_target_alone_needs_no_premium():
+    answer = ask("pricing/premium", portfolio(exponential(1)), surplus=[50], horizon=[1], target=[0.01])
+    assert answer["premium_rate"].value.item() == 0
+
+
+@pytest.mark.parametrize(
+    ("model", "surplus", "reason"),
+    [
+        (portfolio(INFINITE_MEAN), 5, "mean claim is infinite"),
+        (portfolio(exponential(1), volatility=1), 0, "ruined at once"),
+    ],
+)
+def test_a_premium_target_that_cannot_be_met_says_why(model, surplus, reason):
+    row = ask("pricing/premium", model, surplus=[surplus], target=[0.1]).rows()[0]
+    assert row["value"] is None
+    assert reason in row["note"]
+
+
+def test_staffing_reproduces_huynh_table_3_5():
+    model = huynh(investigation=queue(cost_per_investigator=0.35))
+    answer = ask("pricing/staffing", model, surplus=[15, 30], investigators=[0, 1, 2, 3, 4])
+    printed = [[0.4083, 0.3819, 0.3700, 0.3713, 0.3856], [0.1871, 0.1870, 0.1937, 0.2080, 0.2318]]
+    assert answer["ruin_probability"].value[:, 0] == pytest.approx(np.array(printed), abs=1e-4)
+    assert_holds(answer["best_investigators"], [2, 1], 0)
+
+
+def test_the_best_choice_is_in_doubt_where_errors_overlap():
+    answer = ask("pricing/staffing", huynh(investigation=queue(select=0)), surplus=[15], investigators=[1, 4])
+    assert answer["best_investigators"].error.item() == 3
+
+
+def test_a_quota_share():
+    answer = ask(
+        "pricing/retention",
+        portfolio(exponential(1), 1.3),
+        surplus=[5],
+        treaty="quota_share",
+        retention=[0, 0.5, 0.8, 1],
+        reinsurer_loading=0.4,
+    )
+    net = {share: 1.3 - 1.4 * (1 - share) for share in (0.5, 0.8, 1)}
+    assert_holds(
+        answer["ruin_probability"], [1, *(a / c * math.exp(-5 * (1 / a - 1 / c)) for a, c in net.items())]
+    )
+    assert answer["best_retention"].value.item() == 0.5
+    assert "no net profit with retention of 0," in answer.warnings[0]
+
+
+def test_an_excess_of_loss():
+    model = portfolio({"type": "empirical", "values": [1, 2, 9]}, 5)
+    answer = ask(
+        "pricing/retention",
+        model,
+        surplus=[6.5],
+        treaty="excess_of_loss",
+        retention=[3, 20],
+        reinsurer_loading=0.3,
+    )
+    truth = [
+        exact.whole_claims(1, [1, 1, 1], 5 - 1.3 * 2, 6.5),
+        exact.whole_claims(1, [1, 1, *[0] * 6, 1], 5, 6.5),
+    ]
+    assert_holds(answer["ruin_probability"], truth, 1e-6)
+
+
+def test_rules_by_size_see_the_gross_claim_under_a_treaty():
+    def office(threshold):
+        return queue(select={"small": 0, "large": 1, "threshold": constant(threshold)}, deny=0.5)
+
+    gross = portfolio({"type": "empirical", "values": [1, 9]}, 5.5, investigation=office(5))
+    answer = ask(
+        "pricing/retention", gross, surplus=[4.5], treaty="excess_of_loss", retention=[3], reinsurer_loading=0
+    )
+    net = ruin(portfolio({"type": "empirical", "values": [1, 3]}, 2.5, investigation=office(2)), [4.5])
+    assert answer["ruin_probability"].value.item() == pytest.approx(net.value.item(), abs=1e-7)
+
+
+@pytest.mark.parametrize(("treaty", "kept"), [("quota_share", 0.7), ("excess_of_loss", 1.5)])
+def test_a_simulated_treaty_agrees_with_the_exact_one(treaty, kept):
+    model = portfolio(
+        exponential(1), 2, by_claims={"type": "next_claim", "size": exponential(2), "delayed": 0.5}
+    )
+    request = {
+        "surplus": [2],
+        "horizon": [4],
+        "treaty": treaty,
+        "retention": [kept],
+        "reinsurer_loading": 0.3,
+    }
+    simulated = ask("pricing/retention", model, method="simulation", paths=100_000, **request)
+    assert_agree(
+        ask("pricing/retention", model, **request)["ruin_probability"], simulated["ruin_probability"], 0.01
+    )
+
+
+def test_infinite_ceded_claims_have_no_price():
+    answer = ask(
+        "pricing/retention",
+        portfolio(INFINITE_MEAN, 9),
+        surplus=[1],
+        treaty="excess_of_loss",
+        retention=[3],
+        reinsurer_loading=0,
+    )
+    assert [row["value"] for row in answer.rows()] == [None, None]
+    assert "ceded claims are infinite" in answer.rows()[0]["note"]
+
+
+def test_a_share_above_1_is_refused():
+    with pytest.raises(lundberg.InvalidRequest, match="/retention/1"):
+        ask(
+            "pricing/retention",
+            portfolio(exponential(1)),
+            surplus=[1],
+            treaty="quota_share",
+            retention=[1, 5],
+            reinsurer_loading=0,
+        )
