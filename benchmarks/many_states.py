@@ -1,0 +1,63 @@
+"""Models of about a thousand states, against one product of two real matrices of that order."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from benchmarks.engine import erlang, in_new_process, median_seconds, office_request
+from benchmarks.row import Row, duration
+from lundberg.chain.compiler import Compiler
+from lundberg.model import Model
+
+
+def _modulated() -> dict[str, Any]:
+    return office_request(8, 7, arrivals={"type": "mmpp", "generator": [[-1, 1], [1, -1]], "rates": [3, 7]})
+
+
+def _large_team() -> dict[str, Any]:
+    office = {
+        "select": 0.4,
+        "deny": 0.25,
+        "investigators": 400,
+        "waiting_places": 545,
+        "duration": erlang(1, 4),
+    }
+    model = {
+        "arrivals": {"type": "poisson", "rate": 4000},
+        "claims": erlang(2, 0.001),
+        "premium": {"type": "constant", "rate": 7.4e6},
+        "investigation": {"type": "queue", **office},
+    }
+    return {"model": model, "surplus": [0, 1e5, 4e5]}
+
+
+CASES = {
+    "10 investigators": (office_request, 10, 10),
+    "modulated arrivals": (_modulated,),
+    "400 investigators": (_large_team,),
+}
+
+
+def product_seconds(order: int) -> float:
+    matrix = np.random.default_rng(0).random((order, order))
+    return median_seconds(lambda: matrix @ matrix, 9 if order < 2000 else 1)
+
+
+def rows() -> Iterator[Row]:
+    for name, (make, *arguments) in CASES.items():
+        states = Compiler(Model.model_validate(make(*arguments)["model"])).states
+        seconds, megabytes, result = in_new_process(make, *arguments)
+        if result.warnings:
+            raise SystemExit(f"{name}: {result.warnings[0]}")
+        product = product_seconds(states)
+        met = seconds <= 250 * product and megabytes < 1000
+        ours = f"{duration(seconds)}, {megabytes:,.0f} MB"
+        yield Row(
+            f"{states:,} states: {name}",
+            ours,
+            f"a product {duration(product)}",
+            seconds / product,
+            "at most 250, under 1 GB",
+            met,
+        )
