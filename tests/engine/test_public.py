@@ -19,7 +19,9 @@ def test_every_example_gives_rows_with_errors_and_no_warning(path):
 
 
 def test_a_series_has_one_axis_for_each_of_the_request_s():
-    series = lundberg.compute("ruin/probability", COMPUTATIONS["ruin/probability"].example)["ruin_probability"]
+    series = lundberg.compute("ruin/probability", COMPUTATIONS["ruin/probability"].example)[
+        "ruin_probability"
+    ]
     assert dict(series.axes) == {"surplus": (0, 15, 30), "horizon": (1, None)}
     assert series.value.shape == series.error.shape == (3, 2)
 

@@ -8,7 +8,7 @@ from lundberg.arrays import Floats
 from lundberg.chain.events import count_phases, phases_of
 from lundberg.distributions.matrix_form import MatrixForm
 from lundberg.model import Model
-from lundberg.model.claim_rate import premium_rate
+from lundberg.model.claim_rate import premium_rate, running_cost
 from lundberg.model.premium import RandomPremium
 
 
@@ -20,11 +20,6 @@ class Flow:
     volatility: Floats
     # The rate and the size of lump sums of premium.
     lumps: list[tuple[float, MatrixForm] | None]
-
-
-def running_cost(model: Model) -> float:
-    office = model.investigation
-    return office.cost_per_investigator * office.servers if office else 0.0
 
 
 def lump_phases(model: Model) -> int:

@@ -61,6 +61,12 @@ def premium_rate(model: Model, premium: Premium) -> float:
     return (1 + premium.loading) * claimed
 
 
+def running_cost(model: Model) -> float:
+    """What the investigators take off the premium rate."""
+    office = model.investigation
+    return office.cost_per_investigator * office.servers if office else 0.0
+
+
 def _amount(terms: Terms) -> float:
     return terms.claims.mean + (terms.by_claims.size.mean if terms.by_claims else 0.0)
 

@@ -10,7 +10,7 @@ from typing_extensions import TypeAliasType
 from lundberg.arrays import Floats
 from lundberg.distributions import Distribution
 from lundberg.errors import FieldError
-from lundberg.model.rules import Rule
+from lundberg.model.rules import Rule, require_track_shares
 from lundberg.numerics.markov import reachable
 from lundberg.schema import (
     SUM_SLACK,
@@ -68,14 +68,7 @@ class QueueInvestigation(_Office):
             raise FieldError("say how long an investigation takes, with `duration` or `tracks`", "duration")
         if self.duration is not None and self.tracks is not None:
             raise FieldError("give `duration` or `tracks`, not both", "tracks")
-        *earlier, last = self.all_tracks
-        for i, track in enumerate(earlier):
-            if track.share is None:
-                raise FieldError("every track but the last needs a share", "tracks", i, "share")
-        if last.share not in (None, 1):
-            raise FieldError(
-                "the last track takes the rest, so it has no share", "tracks", len(earlier), "share"
-            )
+        require_track_shares([track.share for track in self.all_tracks])
         self._require_room(self.capacity)
         return self
 

@@ -6,8 +6,7 @@ from pydantic import Field, model_validator
 from typing_extensions import TypeAliasType
 
 from lundberg.distributions import Distribution
-from lundberg.errors import FieldError
-from lundberg.model.rules import Rule
+from lundberg.model.rules import Rule, require_track_shares
 from lundberg.schema import Part
 
 
@@ -29,14 +28,7 @@ class LagTracks(Part):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        *earlier, last = self.tracks
-        for i, track in enumerate(earlier):
-            if track.share is None:
-                raise FieldError("every track but the last needs a share", "tracks", i, "share")
-        if last.share not in (None, 1):
-            raise FieldError(
-                "the last track takes the rest, so it has no share", "tracks", len(earlier), "share"
-            )
+        require_track_shares([track.share for track in self.tracks])
         return self
 
 

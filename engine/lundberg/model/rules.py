@@ -1,5 +1,6 @@
 """Probabilities that may depend on the size of a claim."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from typing_extensions import TypeAliasType
 
 from lundberg.arrays import Floats
 from lundberg.distributions import Distribution
+from lundberg.errors import FieldError
 from lundberg.schema import Part, Probability
 
 
@@ -44,6 +46,15 @@ def opposite(rule: Rule) -> Rule:
     if isinstance(rule, SizeRule):
         return rule.replace(small=1 - rule.small, large=1 - rule.large)
     return 1 - rule
+
+
+def require_track_shares(shares: Sequence[Rule | None]) -> None:
+    *earlier, last = shares
+    for i, share in enumerate(earlier):
+        if share is None:
+            raise FieldError("every track but the last needs a share", "tracks", i, "share")
+    if last not in (None, 1):
+        raise FieldError("the last track takes the rest, so it has no share", "tracks", len(earlier), "share")
 
 
 def simplified(rule: Rule) -> Rule:

@@ -23,6 +23,8 @@ from lundberg.passage.system import LevelSystem
 
 # The order of the fluid up to which dense algebra is bearable.
 _BEARABLE = 2000
+# Past this order, slabs are slower than a contour integral over several times fewer nodes.
+_QUICK_SLABS = 600
 # Dense algebra beats the ladder equation up to this much of (discount rates × order³).
 _DENSE_WORK = 5e6
 _ENTRIES_AT_ONCE = 400_000
@@ -123,7 +125,10 @@ class PhaseSolver(Solver):
         return slabs.surplus_before_cdf(self.fluid, self.undiscounted, surplus, amount)
 
     def max_severity_cdf(self, surplus: Floats, amounts: Floats) -> Estimate:
-        if self.order > _BEARABLE:
+        drifts = all(mode.drift for mode in self.system.modes)
+        if self.order > _BEARABLE or (
+            drifts and self.order > _QUICK_SLABS and len(self.system) < self.order / 5
+        ):
             return super().max_severity_cdf(surplus, amounts)
         by_phase = Estimate.stack([slabs.recovery(self.fluid, depth) for depth in amounts.tolist()], axis=1)
         phases = self.undiscounted.phases(surplus)

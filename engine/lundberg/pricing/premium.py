@@ -8,8 +8,8 @@ import numpy as np
 
 from lundberg import progress
 from lundberg.chain.chain import Chain
-from lundberg.chain.flow import flow_of, running_cost
-from lundberg.model.claim_rate import claimed_rate
+from lundberg.chain.flow import flow_of
+from lundberg.model.claim_rate import claimed_rate, running_cost
 from lundberg.numerics.estimate import Estimate
 from lundberg.numerics.roots import least_argument
 from lundberg.passage.solver import Solver

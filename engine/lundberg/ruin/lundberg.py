@@ -7,8 +7,7 @@ import numpy as np
 
 from lundberg import progress
 from lundberg.arrays import EPSILON
-from lundberg.chain.flow import running_cost
-from lundberg.model.claim_rate import claimed_rate
+from lundberg.model.claim_rate import claimed_rate, running_cost
 from lundberg.numerics.estimate import Estimate
 from lundberg.passage.exponent import Decay, decay, exponent_at, perron
 from lundberg.passage.ladder_bounds import ladder_bounds

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from lundberg.distributions import Law
 from lundberg.model import Model
-from lundberg.model.claim_rate import premium_rate
+from lundberg.model.claim_rate import premium_rate, running_cost
 from lundberg.model.premium import RandomPremium
 from lundberg.simulation.regimes import rate_matrices
 
@@ -28,11 +28,6 @@ class Income:
     @property
     def climbs(self) -> bool:
         return self.volatility > 0 or self.drift > 0
-
-
-def running_cost(model: Model) -> float:
-    office = model.investigation
-    return office.cost_per_investigator * office.servers if office else 0.0
 
 
 def incomes_of(model: Model, flat_rate: float | None = None) -> list[Income]:

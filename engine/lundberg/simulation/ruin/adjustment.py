@@ -9,6 +9,7 @@ from lundberg import progress
 from lundberg.arrays import Floats
 from lundberg.model import Model
 from lundberg.model.arrivals import BirthArrivals, PoissonArrivals, RenewalArrivals
+from lundberg.model.claim_rate import running_cost
 from lundberg.numerics.measure_fitting import fit_measure
 from lundberg.results import Result
 from lundberg.ruin.requests import LundbergRequest
@@ -18,7 +19,7 @@ from lundberg.simulation.bounds.martingale import Martingale, Tilt
 from lundberg.simulation.bounds.outlook import martingales_of
 from lundberg.simulation.bounds.profit import NO_PROFIT, Balance, balance_of
 from lundberg.simulation.bounds.savings import largest_saved_share
-from lundberg.simulation.income import Income, incomes_of, running_cost
+from lundberg.simulation.income import Income, incomes_of
 from lundberg.simulation.intervals import Estimate
 from lundberg.simulation.regimes import size_laws
 
