@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
+from lundberg import limits
 from lundberg.errors import FieldError
 
 # Wide enough for any units, and narrow enough that fourth powers stay finite.
@@ -29,6 +30,15 @@ def _not_vanishing(value: float) -> float:
     return value
 
 
+def _not_too_large(rows: Any) -> Any:
+    """Before any entry is read, which for millions of them would take seconds."""
+    if isinstance(rows, list | tuple):
+        order = max(len(part) for part in (rows, *rows) if isinstance(part, list | tuple))
+        if order > limits.current().phases:
+            raise ValueError(f"{order:,} phases are over the limit of {limits.current().phases:,}")
+    return rows
+
+
 _FINITE = Field(strict=True, allow_inf_nan=False)
 Real = Annotated[float, _FINITE, Field(ge=-LARGEST, le=LARGEST), AfterValidator(_unsigned_zero)]
 NonNegative = Annotated[float, _FINITE, Field(ge=0, le=LARGEST), AfterValidator(_unsigned_zero)]
@@ -42,7 +52,9 @@ Seed = Annotated[int, Field(strict=True, ge=0, le=2**53), BeforeValidator(_whole
 Observation = Annotated[float, _FINITE, Field(ge=0, le=LARGEST)]
 # Reporting every bad entry of a long list would cost far more than reading it.
 FIRST_FAULT = Field(fail_fast=True)
-Matrix = Annotated[tuple[Annotated[tuple[Real, ...], FIRST_FAULT], ...], FIRST_FAULT]
+Matrix = Annotated[
+    tuple[Annotated[tuple[Real, ...], FIRST_FAULT], ...], FIRST_FAULT, BeforeValidator(_not_too_large)
+]
 
 
 class Part(BaseModel):

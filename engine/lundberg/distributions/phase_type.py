@@ -11,7 +11,6 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.optimize import brentq
 
-from lundberg import limits
 from lundberg.arrays import EPSILON, Floats
 from lundberg.distributions.base import Law
 from lundberg.distributions.matrix_form import MatrixForm
@@ -76,11 +75,8 @@ class PhaseType(_ByPhases):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        size, limit = len(self.initial), limits.current().phases
-        if size > limit:
-            raise FieldError(f"{size:,} phases are over the limit of {limit:,}", "initial")
         require_sum_of_one(self.initial, "initial")
-        require_rate_matrix(self.generator, size, "generator")
+        require_rate_matrix(self.generator, len(self.initial), "generator")
         for i, row in enumerate(self.generator):
             if math.fsum(row) > SUM_SLACK * abs(row[i]):
                 raise FieldError(

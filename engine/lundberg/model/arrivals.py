@@ -9,7 +9,6 @@ import numpy as np
 from pydantic import Field, model_validator
 from typing_extensions import TypeAliasType
 
-from lundberg import limits
 from lundberg.arrays import Floats
 from lundberg.distributions import Distribution
 from lundberg.errors import FieldError
@@ -107,11 +106,6 @@ class MarkovArrivals(Part):
             raise FieldError("is needed, as these states have no single stationary distribution", "initial")
 
 
-def _require_few_states(matrix: Matrix, field: str) -> None:
-    if len(matrix) > limits.current().phases:
-        raise FieldError(f"{len(matrix):,} states are over the limit of {limits.current().phases:,}", field)
-
-
 class MmppArrivals(MarkovArrivals):
     """Poisson arrivals whose rate follows a Markov chain."""
 
@@ -123,7 +117,6 @@ class MmppArrivals(MarkovArrivals):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _require_few_states(self.generator, "generator")
         require_rate_matrix(self.generator, len(self.generator), "generator")
         require_length(self.rates, len(self.generator), "rates", "state")
         self._check_chain("generator", "rates")
@@ -144,7 +137,6 @@ class MapArrivals(MarkovArrivals):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _require_few_states(self.d0, "d0")
         require_rate_matrix(self.d0, len(self.d0), "d0")
         require_rate_matrix(self.d1, len(self.d0), "d1", signed_diagonal=False)
         self._check_chain("d0", "d1")

@@ -14,14 +14,17 @@ _INVERSE_FACTORIALS = np.array([1 / math.factorial(k) for k in range(_TERMS + 1)
 
 def exp_minus_identity(small: Numbers) -> Numbers:
     """exp(A) − I for ‖A‖ ≤ 1/2, by the Paterson–Stockmeyer scheme."""
-    square = small @ small
-    powers = np.ascontiguousarray([small, square, square @ small, square @ square])
+    powers = np.empty((4, *small.shape), dtype=small.dtype)
+    powers[0] = small
+    for k in range(1, 4):
+        np.matmul(powers[k - 1], small, out=powers[k])
     # The coefficients are real, so complex entries go through as pairs.
     flat = powers.view(float).reshape(4, -1)
-    groups = (_INVERSE_FACTORIALS[1:].reshape(4, 4) @ flat).view(powers.dtype).reshape(powers.shape)
-    total: Numbers = groups[3]
-    for group in groups[2::-1]:
-        total = group + powers[3] @ total
+    first, *others = _INVERSE_FACTORIALS[1:].reshape(4, 4)[::-1]
+    total: Numbers = (first @ flat).view(small.dtype).reshape(small.shape)
+    for group in others:
+        total = powers[3] @ total
+        total += (group @ flat).view(small.dtype).reshape(small.shape)
     return total
 
 
@@ -43,21 +46,30 @@ def propagate(rows: Numbers, matrices: Numbers, points: Floats) -> Numbers:
     terms = [rows[:, None]]
     for _ in range(_TERMS - 1):
         terms.append(terms[-1] @ small)
-    remainders = np.vander(points / step - whole, _TERMS, increasing=True)
-    result: Numbers = remainders @ (np.concatenate(terms, axis=1) * _INVERSE_FACTORIALS[:-1, None])
+    series = np.concatenate(terms, axis=1) * _INVERSE_FACTORIALS[:-1, None]
+    remainders, left_over = np.ones((_TERMS, len(points))), points / step - whole
+    for k in range(1, _TERMS):
+        np.multiply(remainders[k - 1], left_over, out=remainders[k])
+    # With the points on the last axis, long rows of them are multiplied at once.
+    result: Numbers = series.swapaxes(1, 2) @ remainders
     if not whole.any() or not size:
-        return result
+        return result.swapaxes(1, 2)
 
     # Slow modes live in exp − I and would be rounded away beside I; decayed ones need exp itself.
-    power, near_identity, identity = exp_minus_identity(small), True, np.eye(size)
-    levels = math.frexp(whole.max())[1]
-    for level, odd in enumerate(np.floor(whole / 2.0 ** np.arange(levels)[:, None]) % 2 == 1):
-        if level:
-            if near_identity and np.abs(power + identity).sum(axis=-1).max(axis=-1).min() < 0.5:
-                power, near_identity = power + identity, False
-            power = power @ power + 2 * power if near_identity else power @ power
+    increment, identity = exp_minus_identity(small), np.eye(size)
+    power, near_identity = increment + identity, True
+    halved = np.floor(whole / 2.0 ** np.arange(math.frexp(whole.max())[1] + 1)[:, None])
+    for level, odd in enumerate(halved[:-1] - 2 * halved[1:]):
+        if level and near_identity:
+            increment = increment @ increment + 2 * increment
+            power = increment + identity
+            near_identity = abs(power.diagonal(axis1=1, axis2=2)).max(axis=1).min() > 0.25
+        elif level:
+            power = power @ power
         if odd.any():
-            chosen = result.take(index := odd.nonzero()[0], axis=1)
-            result[:, index] = chosen + chosen @ power if near_identity else chosen @ power
+            # Weights of 0 and 1 round nothing, and are several times quicker than choosing.
+            moved = power.swapaxes(1, 2) @ (result * odd)
+            result *= 1 - odd
+            result += moved
         progress.report()
-    return result
+    return result.swapaxes(1, 2)

@@ -138,7 +138,7 @@ def invert(transform: Callable[[Numbers], Estimate], line: Line, goal: Goal, mos
             far_off = truncated.error > 100 * np.maximum(goal(abs(truncated.value)), rounding)
             error = np.where(far_off, _given_up(total, truncated).error, truncated.error)
             return Estimate(truncated.value, error + rounding)
-        terms = terms + 16 if terms < 48 else 64 if terms < 64 else 2 * terms
+        terms = terms + 8 if terms < 48 else 64 if terms < 64 else 2 * terms
         known = Estimate.concatenate([known, transform(line.nodes(terms)[len(known.value) :])])
         progress.report()
 

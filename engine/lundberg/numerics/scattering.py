@@ -62,13 +62,7 @@ def first_return(generator: Numbers, rising: int, pace: Numbers) -> Numbers:
     It solves Q₊₋ + Q₊₊Ψ + ΨQ₋₋ + ΨQ₋₊Ψ = 0. This is structured doubling, from the Cayley transform
     with parameter `pace` in place of a thin slab. Where it does not converge the result is NaN.
     """
-    up, down = slice(rising), slice(rising, None)
-    identity = np.eye(generator.shape[-1])
-    scaled = generator / pace[..., None, None]
-    cayley = np.linalg.solve(identity - scaled, identity + scaled)
-    half_line = Slab(
-        cayley[..., up, up], cayley[..., up, down], cayley[..., down, up], cayley[..., down, down]
-    )
+    half_line = _cayley(generator / pace[..., None, None], rising)
     if not half_line.back_down.size:
         return half_line.back_down
     previous = np.inf
@@ -82,11 +76,25 @@ def first_return(generator: Numbers, rising: int, pace: Numbers) -> Numbers:
             # Closed classes that drift opposite ways let neither passage die out, though Ψ has settled.
             missing = np.minimum(missing, _largest(half_line.back_down - before))
         # With no drift and no shift the convergence is linear, and stalls at half the digits.
-        if missing.max() < 1e-19 or previous < missing.max() < 1e-12:
+        if missing.max() < 1e-18 or previous < missing.max() < 1e-12:
             return half_line.back_down
         previous = missing.max()
         progress.report()
     return np.where((missing < 1e-12)[..., None, None], half_line.back_down, np.nan)
+
+
+def _cayley(scaled: Numbers, rising: int) -> Slab:
+    """(I − Q)⁻¹ (I + Q) = 2 (I − Q)⁻¹ − I, by blocks, as the large falling one is often the same
+    for all of a batch."""
+    up, down = slice(rising), slice(rising, None)
+    fall, small, large = scaled[..., down, down], np.eye(rising), np.eye(scaled.shape[-1] - rising)
+    own = (fall != fall[0]).any(axis=(1, 2))
+    falling = np.empty_like(fall)
+    falling[:], falling[own] = np.linalg.inv(large - fall[0]), np.linalg.inv(large - fall[own])
+    turning, returning = scaled[..., up, down] @ falling, falling @ scaled[..., down, up]
+    twice = 2 * np.linalg.inv(small - scaled[..., up, up] - turning @ scaled[..., down, up])
+    back_up = returning @ twice
+    return Slab(twice - small, twice @ turning, back_up, back_up @ turning + (2 * falling - large))
 
 
 def _largest(matrices: Numbers) -> Numbers:

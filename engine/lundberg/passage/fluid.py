@@ -1,5 +1,6 @@
 """With matrix-exponential sizes a payment is a fall that takes no time, and the surplus a fluid."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -122,8 +123,10 @@ class Fluid:
         start from."""
         moving, still = self.moving, np.flatnonzero(self.speed == 0)
         order = np.concatenate([moving, still])
-        square = np.ix_(order, order)
-        moves = self.moves[square] - discounts[:, None, None] * self.clock[square]
+        # Still nodes keep their rows as they are.
+        per_level = 1 / np.append(abs(self.speed[moving]), np.ones(len(still)))[:, None]
+        fixed, clock = (per_level * matrix[order][:, order] for matrix in (self.moves, self.clock))
+        moves = fixed - discounts[:, None, None] * clock
         start = np.atleast_2d(self.start)[:, order]
         start = np.broadcast_to(start, (len(discounts), *start.shape))
         count = len(moving)
@@ -131,10 +134,10 @@ class Fluid:
             onward = np.linalg.solve(-moves[:, count:, count:], moves[:, count:, :count])
             start = start[..., :count] + start[..., count:] @ onward
             moves = moves[:, :count, :count] + moves[:, :count, count:] @ onward
-        moves /= abs(self.speed[moving, None])
-        moves[replicas == 1] += _NUDGE * abs(moves[replicas == 1])
-        if (replicas == 2).any():
-            moves[replicas == 2] *= 1 + _NUDGE * np.cos(np.arange(count * count) ** 2).reshape(count, count)
+        adverse, jittered = np.flatnonzero(replicas == 1), np.flatnonzero(replicas == 2)
+        moves[adverse] += _NUDGE * abs(moves[adverse])
+        if len(jittered):
+            moves[jittered] *= 1 + _NUDGE * np.cos(np.arange(count * count) ** 2).reshape(count, count)
         return moves, start
 
     def descent(self, discounts: Numbers, replicas: Integers) -> "Descent":
@@ -145,8 +148,12 @@ class Fluid:
         if self.mode and rising and len(self.down) and not discounts.any():
             shifted = self._shifted(generators, self.mode, replicas)
         pace = np.maximum(rates.max(axis=1, initial=0.0), 1e-300) * _PACES[replicas]
+        stiff = (rates * _STIFF < pace[:, None]).any()
+        if np.iscomplexobj(discounts) and not stiff and rates.size:
+            # The largest rate keeps real arithmetic free of subtraction. Here a middling one is just quicker.
+            pace = math.sqrt(rates.max() * rates.min()) * _PACES[replicas]
         returns = first_return(shifted, rising, pace)
-        if (rates * _STIFF < pace[:, None]).any():
+        if stiff:
             returns = polished(shifted, rising, pace, returns)
         falling = generators[:, rising:, rising:] + generators[:, rising:, :rising] @ returns
         return Descent(start[..., :rising] @ returns + start[..., rising:], falling, returns)

@@ -30,7 +30,7 @@ _DENSE_WORK = 5e6
 _ENTRIES_AT_ONCE = 400_000
 _BYTES_KEPT = 400e6
 # Of many discount rates, every so many are solved again to measure the rounding error.
-_STRIDE = 8
+_STRIDE = 16
 _TRUSTED = 1e-3
 _SAFETY = 3
 

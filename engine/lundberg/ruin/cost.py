@@ -39,8 +39,8 @@ def probability_seconds(request: Request, horizons: Sequence[float | None]) -> f
     phases = _phases_for_each_state(model)
     order = states * (1 + phases)
     dense = 4e-5 + 2.5e-7 * order**2 + 150 * _SECONDS_A_FLOP * order**3
-    by_ladder = 0.02 + 60 * _SECONDS_A_FLOP * (2 + phases) * states**3
-    seconds = 1.2e-3 + 1e-4 * states + rates * (min(dense, by_ladder) + surpluses * (4e-7 + 1e-9 * order**2))
+    by_ladder = 0.08 + 60 * _SECONDS_A_FLOP * (2 + phases) * states**3
+    seconds = 2.5e-3 + 2e-4 * states + rates * (min(dense, by_ladder) + surpluses * (4e-7 + 1e-9 * order**2))
     return max(seconds, _LEAST_INVERSION) if finite else seconds
 
 

@@ -1,7 +1,9 @@
 """Ruin by a finite horizon and the density of its time, from the transform in the discount rate."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -17,20 +19,42 @@ from lundberg.passage.solver import Solver
 _SMALL = 1e-6
 _NEGLIGIBLE = 1e-120
 _MOST_SPACING = 4
+# δ · horizon for the bounds on aliasing. The first is small enough to bound all aliases at once.
+_ALIAS_EXPONENTS = np.array([1 / (2 * _MOST_SPACING + 1), 1.0, 3.0])
 _MOST_RIPPLE_TERMS = 1500
 
 
-def probability_by(solver: Solver, surplus: Floats, horizon: float) -> Estimate:
-    """By Euler summation, on the cheapest line that meets the solver's accuracy."""
-    result, certain = Estimate.of(np.ones(len(surplus))), _certain_by(solver, surplus, horizon)
-    on_lattice = ruin_on_lattice(solver.system, surplus, horizon)
-    result = result if on_lattice is None else on_lattice
-    # The lattice gives only absolute accuracy, and far out kinks no longer hinder the inversion.
-    left = ~certain if on_lattice is None else on_lattice.value < 1e6 * on_lattice.error
-    if left.any():
-        inverted = _probability_by(solver, surplus[left], horizon)
-        result[left] = inverted if on_lattice is None else inverted.or_better(on_lattice[left])
-    return result
+def probabilities_by(solver: Solver, surplus: Floats, horizons: Sequence[float]) -> Iterator[Estimate]:
+    """For each positive horizon, by Euler summation on the cheapest line that meets the accuracy."""
+    # ψ(u, t) ≤ e^(δt) · E[e^(−δT)] for every δ. Where solves are quick, one batch serves all horizons.
+    exponents = _ALIAS_EXPONENTS if _is_quick(solver) else _ALIAS_EXPONENTS[:1]
+
+    @cache
+    def transforms(group: tuple[float, ...]) -> Floats:
+        with progress.part(0, 0.05):
+            found = solver.discounted(surplus, np.outer(1 / np.array(group), exponents).ravel())
+        return (abs(found.value) + found.error).reshape(len(group), len(exponents), -1)
+
+    for horizon in horizons:
+        group = tuple(horizons) if _is_quick(solver) else (horizon,)
+        on_lattice = ruin_on_lattice(solver.system, surplus, horizon)
+        result = Estimate.of(np.ones(len(surplus))) if on_lattice is None else on_lattice
+        # The lattice gives only absolute accuracy, and far out kinks no longer hinder the inversion.
+        left = (
+            ~_certain_by(solver, surplus, horizon)
+            if on_lattice is None
+            else result.value < 1e6 * result.error
+        )
+        if left.any():
+            inverted = _inverted(
+                solver, surplus[left], horizon, transforms(group)[group.index(horizon)][:, left]
+            )
+            result[left] = inverted if on_lattice is None else inverted.or_better(result[left])
+        yield result
+
+
+def _is_quick(solver: Solver) -> bool:
+    return isinstance(solver, PhaseSolver) and solver.is_quick
 
 
 def _certain_by(solver: Solver, surplus: Floats, horizon: float) -> Mask:
@@ -40,15 +64,11 @@ def _certain_by(solver: Solver, surplus: Floats, horizon: float) -> Mask:
     return surplus < -flow.drift.max() * horizon
 
 
-def _probability_by(solver: Solver, surplus: Floats, horizon: float) -> Estimate:
-    accuracy = solver.accuracy
-    quick = isinstance(solver, PhaseSolver) and solver.is_quick
+def _inverted(solver: Solver, surplus: Floats, horizon: float, transforms: Floats) -> Estimate:
+    """`transforms` bound E[e^(−δT)] at the first of _ALIAS_EXPONENTS over the horizon, or at all of them."""
+    accuracy, quick = solver.accuracy, _is_quick(solver)
     decay = min(max(23.0, 5 - math.log(accuracy)), 40.0)
-    # ψ(u, t) ≤ e^(δt) · E[e^(−δT)] for every δ. The least δ here bounds all of the aliases at once.
-    exponents = np.array([1 / (2 * _MOST_SPACING + 1), 1.0, 3.0][: 3 if quick else 1])
-    with progress.part(0, 0.05):
-        far = solver.discounted(surplus, exponents / horizon)
-    transforms = abs(far.value) + far.error
+    exponents = _ALIAS_EXPONENTS[: len(transforms)]
     aliases = np.minimum(1, math.e * transforms[0])
 
     def on(line: Line, chosen: Integers, relative: bool) -> Estimate:
@@ -128,8 +148,10 @@ def _saddle_lines(
         members = np.flatnonzero(best == index)
         line = None
         if index >= 0:
-            needed = 24 + float(np.log(aliases[members] / least[members]).max())
-            spacing = min(max(math.ceil(needed / (2 * exponents[index])), 1), _MOST_SPACING)
+            needed = 19 + float(np.log(aliases[members] / least[members]).max())
+            # A line beyond the saddle needs fewer nodes, and will do while its bound is not much worse.
+            close = (bounds[:, members] <= 300 * least[members]).all(axis=1)
+            spacing = min(max(math.ceil(needed / (2 * exponents[close].max())), 1), _MOST_SPACING)
             line = Line(horizon, max(needed, 2 * spacing * float(exponents[index])), spacing)
         lines.append((line, members, least[members]))
     return lines

@@ -10,7 +10,7 @@ from lundberg.numerics.estimate import Estimate
 from lundberg.passage.solver import Solver
 from lundberg.passage.spectrum import NO_DISCOUNT
 from lundberg.results import Result
-from lundberg.ruin.horizons import probability_by
+from lundberg.ruin.horizons import probabilities_by
 from lundberg.ruin.inversions import as_requested, inversion_name
 from lundberg.ruin.requests import InvertedRequest, RuinProbabilityRequest
 from lundberg.ruin.solving import result_of, series_of, solved
@@ -31,14 +31,15 @@ def probabilities(
 ) -> Estimate:
     """[surplus, horizon]."""
     found: dict[float | None, Estimate] = {}
-    for horizon in progress.steps(list(dict.fromkeys(horizons))):
+    distinct = list(dict.fromkeys(horizons))
+    finite = probabilities_by(solver, surplus, [horizon for horizon in distinct if horizon])
+    for horizon in progress.steps(distinct):
         if horizon is None:
             found[horizon] = ultimate(solver, surplus)
         elif not horizon:
             found[horizon] = Estimate.of(np.zeros(len(surplus)))
         else:
-            by_euler = probability_by(solver, surplus, horizon)
-            found[horizon] = as_requested(solver, surplus, horizon, 1, by_euler, options)
+            found[horizon] = as_requested(solver, surplus, horizon, 1, next(finite), options)
     return Estimate.stack([found[horizon] for horizon in horizons], axis=1)
 
 
