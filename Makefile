@@ -10,7 +10,7 @@ run: .venv/with-core
 	@exec $(BIN)/lundberg serve $(ARGS)
 
 test: .venv/with-test
-	$(BIN)/pytest -m "not slow" $(ARGS)
+	$(BIN)/pytest -m "not slow" -n 2 --dist loadfile $(ARGS)
 
 # Faults, generated clients, fuzzing, packaging and the engine's long checks. Needs npm and chromium.
 test-slow: .venv/with-slow

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from lundberg.errors import NoExactMethod
+from lundberg.errors import InvalidRequest, NoExactMethod
 from lundberg.request import Request
 from lundberg.results import Result
+
+_OUT_OF_RANGE = "its rates and amounts are too many decades apart to compute with; check their units"
 
 
 def _accept(request: Any) -> None:
@@ -39,7 +41,10 @@ class Computation:
         self.check(request)
         # Overflow and 0/0 end as values with a note, so numpy has no need to print them.
         with np.errstate(all="ignore"):
-            result = self.answer(request)
+            try:
+                result = self.answer(request)
+            except (np.linalg.LinAlgError, OverflowError) as error:
+                raise InvalidRequest.at("/model", _OUT_OF_RANGE) from error
         return result.warning(*_shortfall(request, result))
 
     def answer(self, request: Request) -> Result:
