@@ -31,6 +31,9 @@ class Envelope:
                 status = message["status"]
                 added = (b"x-request-id", request_id), (b"x-content-type-options", b"nosniff")
                 message["headers"] = [*message["headers"], *added]
+            elif not message.get("more_body"):
+                # Now, and not after the tidying up that may follow, which the caller does not wait for.
+                self._record(scope, status, time.perf_counter() - started)
             await send(message)
 
         try:
@@ -39,7 +42,8 @@ class Envelope:
             if status:
                 raise
             await response_to(error)(scope, receive, send_with_id)
-        seconds = time.perf_counter() - started
+
+    def _record(self, scope: Scope, status: int, seconds: float) -> None:
         # The route's pattern and not the URL, which is the caller's text and may hold anything, even a key.
         route = getattr(scope.get("route"), "path", "other")
         method = scope["method"] if scope["method"] in _METHODS else "other"
