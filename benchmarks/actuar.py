@@ -12,7 +12,7 @@ from benchmarks.engine import engine_time, erlang, require_same
 from benchmarks.row import Row, duration
 
 # The shapes of the waits and of the claims, and how often actuar is timed.
-CASES = [(1, 7, 21), (1, 50, 3), (3, 7, 21), (10, 20, 7)]
+CASES = [(1, 7, 101), (1, 50, 3), (3, 7, 101), (10, 20, 7)]
 
 
 def rows() -> Iterator[Row]:
@@ -32,7 +32,7 @@ def rows() -> Iterator[Row]:
             "claims": erlang(claims, claims),
             "premium": {"type": "loading", "loading": 0.2},
         }
-        ours, result = engine_time({"model": model, "surplus": np.linspace(0, 50, 1000).tolist()}, 51)
+        ours, result = engine_time({"model": model, "surplus": np.linspace(0, 50, 1000).tolist()}, 301)
         work = (
             f"{f'Erlang-{waits} waits' if waits > 1 else 'Poisson'}, Erlang-{claims} claims, 1,000 surpluses"
         )

@@ -50,26 +50,22 @@ def propagate(rows: Numbers, matrices: Numbers, points: Floats) -> Numbers:
     remainders, left_over = np.ones((_TERMS, len(points))), points / step - whole
     for k in range(1, _TERMS):
         np.multiply(remainders[k - 1], left_over, out=remainders[k])
-    # With the points on the last axis, long rows of them are multiplied at once.
-    result: Numbers = series.swapaxes(1, 2) @ remainders
+    result: Numbers = remainders.T @ series
     if not whole.any() or not size:
-        return result.swapaxes(1, 2)
+        return result
 
     # Slow modes live in exp − I and would be rounded away beside I; decayed ones need exp itself.
     increment, identity = exp_minus_identity(small), np.eye(size)
     power, near_identity = increment + identity, True
     halved = np.floor(whole / 2.0 ** np.arange(math.frexp(whole.max())[1] + 1)[:, None])
-    for level, odd in enumerate(halved[:-1] - 2 * halved[1:]):
+    for level, odd in enumerate(halved[:-1] != 2 * halved[1:]):
         if level and near_identity:
             increment = increment @ increment + 2 * increment
             power = increment + identity
             near_identity = abs(power.diagonal(axis1=1, axis2=2)).max(axis=1).min() > 0.25
         elif level:
             power = power @ power
-        if odd.any():
-            # Weights of 0 and 1 round nothing, and are several times quicker than choosing.
-            moved = power.swapaxes(1, 2) @ (result * odd)
-            result *= 1 - odd
-            result += moved
+        if len(chosen := odd.nonzero()[0]):
+            result[:, chosen] = result.take(chosen, axis=1) @ power
         progress.report()
-    return result.swapaxes(1, 2)
+    return result

@@ -9,6 +9,7 @@ import numpy as np
 from lundberg import progress
 from lundberg.arrays import EPSILON, Floats, Numbers
 from lundberg.numerics.estimate import Estimate
+from lundberg.numerics.exponential import propagate
 from lundberg.numerics.inversion import Goal, Line, invert
 from lundberg.passage import slabs
 from lundberg.passage.fluid import Descent, Fluid, payment_phases
@@ -31,6 +32,7 @@ _ENTRIES_AT_ONCE = 400_000
 _BYTES_KEPT = 400e6
 # Of many discount rates, every so many are solved again to measure the rounding error.
 _STRIDE = 16
+_MANY_SURPLUSES = 64
 _TRUSTED = 1e-3
 _SAFETY = 3
 
@@ -193,7 +195,8 @@ class PhaseSolver(Solver):
                     raise
                 self._ladder_works = False
         if not discounts.any():
-            return Estimate.stack([_mean(self.undiscounted.phases(surplus), values)] * len(discounts))
+            mean = _mean_at_many(self.undiscounted, surplus, values, self.accuracy)
+            return Estimate.stack([mean] * len(discounts))
         chunks = _chunks(discounts, _ENTRIES_AT_ONCE // (self.order * (self.order + len(surplus))))
         return Estimate.concatenate(
             [self._by_fluid(surplus, chunk, values) for chunk in progress.steps(chunks)]
@@ -250,6 +253,23 @@ class PhaseSolver(Solver):
         if not self._bytes_kept or self._bytes_kept + size < _BYTES_KEPT:
             self._bytes_kept += size
             store()
+
+
+def _mean_at_many(descent: Descent, surplus: Floats, values: Floats, accuracy: float) -> Estimate:
+    """At many surpluses it is quicker to bound what the replicas would show, where that bound is small.
+
+    A relative change in every rate changes a probability by about that much for each step to ruin.
+    """
+    if len(surplus) >= _MANY_SURPLUSES and descent.generator.size:
+        change = max(
+            (abs(own[1:] - own[0]) / (abs(own[0]) + 1e-300)).max()
+            for own in (descent.first, descent.generator)
+        )
+        share = _SAFETY * change * (1 + 2 * abs(descent.generator[0].diagonal()).max() * surplus[:, None])
+        if share.max() < min(accuracy, 1e-8) / 5:
+            phases = propagate(descent.first[:1, 0], descent.generator[:1], surplus)
+            return _mean(phases, values).widened(share * (abs(phases[0]) @ abs(values)))
+    return _mean(descent.phases(surplus), values)
 
 
 def _chunks(discounts: Numbers, width: int) -> list[Numbers]:

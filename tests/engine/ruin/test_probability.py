@@ -30,6 +30,14 @@ def test_renewal_arrivals_with_a_premium_rate_other_than_1():
     assert_holds(answer, [exact.renewal_exponential(lambda s: (1 + s) ** -2, 2, 1.2, u) for u in (0, 1, 5)])
 
 
+@pytest.mark.parametrize("premium", [1.2, 1.0001])
+def test_a_thousand_surpluses_at_once(premium):
+    surplus = np.linspace(0, 60 / (premium - 1), 1000)
+    decay = 1 - 1 / mp.mpf(premium)
+    truth = [mp.exp(-decay * u) / premium for u in surplus.tolist()]
+    assert_holds(ruin(portfolio(exponential(1), premium), surplus.tolist()), truth)
+
+
 def test_a_first_wait_of_its_own():
     # Until the first claim only premium comes in, and with exponential claims that integrates in closed form.
     model = portfolio(
