@@ -73,10 +73,6 @@ class MatrixForm:
     def decay_rate(self) -> float:
         return float(-self.schur[0].diagonal().real.max())
 
-    def transform(self, s: Numbers) -> Numbers:
-        """E[e^(−sX)]."""
-        return self.remaining(s, 0)[0] @ self.initial
-
     def remaining(self, s: Numbers, order: int) -> Numbers:
         """result[p, …, phase] = E[Y^p e^(−sY)] for p up to `order`, Y being the time left from that phase."""
         moments = [self._resolved(s, np.broadcast_to(self.exits, (*s.shape, len(self))))]
