@@ -1,10 +1,9 @@
 """The 99.9% quantile of Poisson(100) lognormal(0, 2) claims, against the package `aggregate`."""
 
-import time
-import timeit
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import lundberg
+from benchmarks.clocks import in_turns, median_seconds
 from benchmarks.row import Row, duration
 
 ACCURACY = 1e-5
@@ -35,17 +34,15 @@ def _peer(log2: int, bucket: float) -> float:
     return float(book.q(0.999))
 
 
-def _seconds(work: Callable[[], float]) -> float:
-    return min(timeit.repeat(work, timer=time.process_time, number=1, repeat=5))
-
-
 def rows() -> Iterator[Row]:
     """The peer runs on the first of its grids that reaches the accuracy, and finding it is not timed."""
     truth = _ours(1e-9)
     grid = next(grid for grid in GRIDS if abs(_peer(*grid) / truth - 1) <= ACCURACY)
     if abs(_ours() / _peer(*grid) - 1) > 2 * ACCURACY:
         raise RuntimeError("the two quantiles differ")
-    ours, peer = _seconds(_ours), _seconds(lambda: _peer(*grid))
+    ours, peer = in_turns(
+        7, lambda: median_seconds(_ours, 9), lambda: median_seconds(lambda: _peer(*grid), 1)
+    )
     yield Row(
         "99.9% quantile of Poisson(100) lognormal(0, 2) claims, against aggregate",
         duration(ours),

@@ -1,13 +1,12 @@
-"""Models and clocks that the engine's benchmarks share."""
+"""Models and measurements that the engine's benchmarks share."""
 
 import multiprocessing
 import resource
-import statistics
 import sys
-import time
 from collections.abc import Callable
 from typing import Any
 
+from benchmarks.clocks import median_seconds
 from lundberg.computations import COMPUTATIONS
 from lundberg.results import Result
 from lundberg.validation import parse_request
@@ -32,15 +31,6 @@ def office_request(investigators: int, waiting_places: int, **changes: Any) -> d
         },
     }
     return {"model": model | changes, "surplus": [0, 15, 30, 45, 60, 75]}
-
-
-def median_seconds(work: Callable[[], object], repeats: int) -> float:
-    timings = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        work()
-        timings.append(time.perf_counter() - started)
-    return statistics.median(timings)
 
 
 def engine_time(

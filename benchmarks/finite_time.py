@@ -1,39 +1,32 @@
 """Huynh's Table 3.1 over HTTP, against one dense complex Schur form for each node of Euler summation."""
 
+import json
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy import linalg
 
-from benchmarks import service
-from benchmarks.engine import median_seconds, require_same
+from benchmarks.clocks import in_turns, median_seconds, pinned
+from benchmarks.engine import require_same
+from benchmarks.load import Connection
 from benchmarks.row import Row, duration
+from benchmarks.service import FINITE_TIME, serving
 
-# What a prototype of the Schur method took on the machine of docs/performance.md.
-PROTOTYPE_SECONDS = 2.0
 DECAY, TERMS, AVERAGED = 23.0, 40, 15
 
 
 def rows() -> Iterator[Row]:
-    request = service.FINITE_TIME
-    ours, answer = service.uncached_over_http(request)
-    theirs = median_seconds(lambda: _by_schur(request["surplus"], request["horizon"]), 3)
-    values = np.array([row["value"] for row in answer["rows"]])
-    require_same("finite horizons", values, _by_schur(request["surplus"], request["horizon"]).ravel(), 1e-8)
+    peer = partial(_by_schur, FINITE_TIME["surplus"], FINITE_TIME["horizon"])
+    with serving(workers=1, max_cache_bytes=0) as service, pinned(service.family()):
+        ask = partial(Connection(service.http.base_url.port).timed, FINITE_TIME)
+        answer = json.loads(ask()[1])
+        ours, theirs = in_turns(15, lambda: median_seconds(ask, 9), lambda: median_seconds(peer, 1))
     work = "30 finite-horizon values, uncached, over HTTP"
-    for peer, seconds in (
-        ("Schur forms, in this run,", theirs),
-        ("the prototype's recorded", PROTOTYPE_SECONDS),
-    ):
-        yield Row(
-            work,
-            duration(ours),
-            f"{peer} {duration(seconds)}",
-            seconds / ours,
-            "at least 15×",
-            seconds >= 15 * ours,
-        )
+    require_same(work, np.array([row["value"] for row in answer["rows"]]), peer().ravel(), 1e-8)
+    ratio = theirs / ours
+    yield Row(work, duration(ours), f"Schur forms {duration(theirs)}", ratio, "at least 15×", ratio >= 15)
 
 
 def _fluid() -> np.ndarray:

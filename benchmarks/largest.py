@@ -3,31 +3,24 @@
 import time
 from collections.abc import Iterator
 
-import httpx
-import psutil
-
-from benchmarks import service
 from benchmarks.engine import office_request
 from benchmarks.many_states import product_seconds
 from benchmarks.row import Row, duration
+from benchmarks.service import serving
 
 # 1,771 states with up to 20 claims being investigated, and 231 for each of 14 waiting places.
 STATES, REQUEST = 5005, office_request(20, 14)
 
 
 def rows() -> Iterator[Row]:
-    with service.serving(workers=1) as url:
+    with serving(workers=1) as service:
         started, peak, seen = time.perf_counter(), 0, set()
-        job = httpx.post(
-            f"{url}/v1/ruin/probability", json=REQUEST, headers={"Prefer": "respond-async"}
-        ).json()
+        job = service.job(service.submit(REQUEST))
         while job["status"] in ("queued", "running"):
             time.sleep(0.25)
-            job = httpx.get(f"{url}/v1/jobs/{job['id']}").json()
+            job = service.job(job["id"])
             seen.add(job["progress"])
-            peak = max(
-                peak, *(child.memory_info().rss for child in psutil.Process().children(recursive=True))
-            )
+            peak = max(peak, *(process.memory_info().rss for process in service.family()))
         seconds = time.perf_counter() - started
     if job["status"] != "succeeded" or job["result"]["warnings"]:
         raise SystemExit(f"the job did not succeed cleanly: {job}")

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.engine import erlang, in_new_process, median_seconds, office_request
+from benchmarks.clocks import median_seconds
+from benchmarks.engine import erlang, in_new_process, office_request
 from benchmarks.row import Row, duration
 from lundberg.chain.compiler import Compiler
 from lundberg.model import Model

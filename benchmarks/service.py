@@ -1,7 +1,6 @@
 """The rows that are measured over HTTP, against a real `lundberg serve` on loopback."""
 
 import json
-import os
 import statistics
 import subprocess
 import sys
@@ -9,11 +8,13 @@ import tempfile
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import psutil
 
+from benchmarks.clocks import in_turns, pinned
 from benchmarks.load import Connection, requests_a_second
 from benchmarks.row import Row, duration
 from tests.service import samples
@@ -30,22 +31,8 @@ def rows() -> Iterator[Row]:
 
 
 @contextmanager
-def serving(**flags: Any) -> Iterator[str]:
-    """The URL of a service on a new data directory. Keywords become its flags."""
-    with _service(**flags) as service:
-        yield service.url
-
-
-def uncached_over_http(request: dict[str, Any], repeats: int = 15) -> tuple[float, dict[str, Any]]:
-    """The median seconds of a ruin/probability request, with the service on one core, and its answer."""
-    with _service(workers=1, max_cache_bytes=0) as service, _apart_from(service.family()):
-        client = Connection(service.http.base_url.port)
-        timings = [client.timed(request) for _ in range(repeats + 3)][3:]
-    return statistics.median(seconds for seconds, _ in timings), json.loads(timings[-1][1])
-
-
-@contextmanager
-def _service(**flags: Any) -> Iterator[Service]:
+def serving(**flags: Any) -> Iterator[Service]:
+    """A service on a new data directory. Keywords become its flags."""
     with tempfile.TemporaryDirectory() as directory:
         service = Service(directory, **{"max_wait_seconds": 600, **flags})
         try:
@@ -54,27 +41,11 @@ def _service(**flags: Any) -> Iterator[Service]:
             service.kill()
 
 
-@contextmanager
-def _apart_from(servers: Iterable[psutil.Process]) -> Iterator[None]:
-    """Put the servers on one core and this client on another, where the system can."""
-    if not hasattr(os, "sched_setaffinity"):
-        yield
-        return
-    cores = os.sched_getaffinity(0)
-    for thread in (thread for server in servers for thread in server.threads()):
-        os.sched_setaffinity(thread.id, {min(cores)})
-    os.sched_setaffinity(0, {max(cores)})
-    try:
-        yield
-    finally:
-        os.sched_setaffinity(0, cores)
-
-
 def _start_up() -> Row:
     timings = []
     for _ in range(3):
         started = time.perf_counter()
-        with _service() as service:
+        with serving() as service:
             eventually(service.is_ready)
             timings.append(time.perf_counter() - started)
     seconds = statistics.median(timings)
@@ -84,7 +55,7 @@ def _start_up() -> Row:
 
 
 def _cached_answers() -> Row:
-    with _service(workers=1) as service, tempfile.NamedTemporaryFile() as file:
+    with serving(workers=1) as service, tempfile.NamedTemporaryFile() as file:
         service.post(FINITE_TIME)
         answer, bare_port = service.post(FINITE_TIME).content, free_port()
         Path(file.name).write_bytes(answer)
@@ -94,12 +65,11 @@ def _cached_answers() -> Row:
         try:
             eventually(lambda: _accepts(bare_port))
             ports = service.http.base_url.port, bare_port
-            with _apart_from([*service.family(), psutil.Process(bare.pid)]):
-                rounds = [[requests_a_second(port, FINITE_TIME, answer) for port in ports] for _ in range(3)]
+            with pinned([*service.family(), psutil.Process(bare.pid)], apart=True):
+                ours, peer = in_turns(5, *(partial(requests_a_second, p, FINITE_TIME, answer) for p in ports))
         finally:
             bare.kill()
             bare.wait()
-    ours, peer = map(statistics.median, zip(*rounds, strict=True))
     work = "A cached answer, against a bare FastAPI route"
     return Row(work, f"{ours:,.0f}/s", f"{peer:,.0f}/s", ours / peer, "at least 0.5×", ours >= peer / 2)
 
@@ -111,7 +81,7 @@ def _accepts(port: int) -> bool:
 
 
 def _small_requests_under_load() -> Row:
-    with _service(workers=2) as service:
+    with serving(workers=2) as service:
         client = Connection(service.http.base_url.port)
 
         def percentile_99() -> float:
@@ -142,7 +112,7 @@ def _batch() -> Row:
 
     seconds, values = {}, {}
     for workers in (1, 2):
-        with _service(workers=workers, max_cache_bytes=0) as service:
+        with serving(workers=workers, max_cache_bytes=0) as service:
             client = Connection(service.http.base_url.port)
             client.timed(batch(range(30, 40)), "batch")
             timings = [client.timed(batch(18 + i / 100 for i in range(200)), "batch") for _ in range(3)]
