@@ -7,6 +7,7 @@ import warnings
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 from billiard.util import get_logger as pool_logger
 from celery import bootsteps, signals
 from celery.exceptions import SecurityWarning
@@ -23,6 +24,7 @@ from lundberg_workers.work import Lane
 def run_worker(settings: WorkerSettings, name: str, *, short_only: bool) -> None:
     """Serve tickets until SIGTERM. It needs a `Watchdog` in another process to keep its leases."""
     _quieten_celery()
+    _keep_freed_memory()
     app = celery_app(settings.redis_url)
     app.set_current()
     runner = Runner(settings, name, short_only=short_only)
@@ -77,3 +79,11 @@ def _quieten_celery() -> None:
         logger.setLevel(logging.CRITICAL)
     # Its fear of running as root comes from pickle, which is not accepted here.
     warnings.filterwarnings("ignore", category=SecurityWarning)
+
+
+def _keep_freed_memory() -> None:
+    """glibc keeps up to twice the largest block that it has freed, and hands the rest back to the system.
+
+    Without a large one, each batch of small matrices would fault all of its pages in anew.
+    """
+    np.empty(16 * 2**20, dtype=np.uint8)
