@@ -64,8 +64,8 @@ class Computation:
 def _shortfall(request: Request, result: Result) -> list[str]:
     if request.method == "simulation" and request.tolerance is None:
         return []
-    errors = (np.nan_to_num(series.error / np.maximum(1, abs(series.value))) for series in result.series)
-    reached = max((float(np.max(error, initial=0)) for error in errors), default=0.0)
+    errors = (series.error / np.maximum(1, abs(series.value)) for series in result.series)
+    reached = max((float(np.fmax.reduce(error, axis=None, initial=0)) for error in errors), default=0.0)
     if reached <= request.accuracy:
         return []
     return [f"The tolerance of {request.accuracy:g} was not reached: the largest error is {reached:.2g}."]

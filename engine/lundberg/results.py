@@ -30,14 +30,14 @@ class Series:
     def of(cls, measure: str, axes: Axes, value: ArrayLike, error: ArrayLike, note: Any = None) -> "Series":
         """Broadcast to the axes. `note` says why a value is not finite, and is kept only there."""
         shape = tuple(len(points) for points in axes.values())
-        values = np.broadcast_to(np.asarray(value, dtype=float), shape)
-        errors = np.broadcast_to(np.asarray(error, dtype=float), shape)
-        known = np.isfinite(values) & np.isfinite(errors)
-        notes = np.full(shape, None, dtype=object)
-        if not known.all():
+        values, errors, notes = np.empty(shape), np.empty(shape), np.empty(shape, dtype=object)
+        values[...], errors[...] = value, error
+        unknown = ~(np.isfinite(values) & np.isfinite(errors))
+        if unknown.any():
             reasons = np.broadcast_to(np.asarray(note, dtype=object), shape)
-            notes[~known] = [reason or UNCOMPUTABLE for reason in reasons[~known]]
-        return cls(measure, axes, np.where(known, values, np.nan), np.where(known, errors, np.nan), notes)
+            notes[unknown] = [reason or UNCOMPUTABLE for reason in reasons[unknown]]
+            values[unknown] = errors[unknown] = np.nan
+        return cls(measure, axes, values, errors, notes)
 
     def within(self, low: float, high: float = math.inf) -> "Series":
         """Clip to a range that holds the true value, which can only bring it nearer."""

@@ -27,9 +27,10 @@ class MatrixForm:
     @classmethod
     def series(cls, initial: Floats, rates: Floats) -> "MatrixForm":
         """Phases that follow one another, entered anywhere."""
-        exits = np.zeros(len(rates))
+        generator, exits = np.zeros((len(rates), len(rates))), np.zeros(len(rates))
+        generator.flat[:: len(rates) + 1], generator.flat[1 :: len(rates) + 1] = -rates, rates[:-1]
         exits[-1] = rates[-1]
-        return cls(initial, np.diag(-rates) + np.diag(rates[:-1], 1), exits)
+        return cls(initial, generator, exits)
 
     @classmethod
     def mixed(cls, weights: Sequence[float], forms: Sequence["MatrixForm"]) -> "MatrixForm":

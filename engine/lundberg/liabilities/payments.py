@@ -14,6 +14,7 @@ from lundberg.errors import NoExactMethod
 from lundberg.numerics.exponential import propagate
 from lundberg.numerics.markov import closed_classes, long_run
 from lundberg.numerics.matrices import DENSE_ORDER, assemble
+from lundberg.numerics.uniformisation import poisson_weights, steps_for
 
 # Rough costs in nanoseconds, to choose between squaring a dense matrix and stepping a sparse one.
 _MOST_WORK = 2e11
@@ -87,7 +88,7 @@ class Evolution:
         start = np.append(self._initial, np.zeros(size - count))
         moves = float(abs(matrix.diagonal()).max())
         squaring = 0.05 * size**3 * (8 + math.log2(2 + moves))
-        stepping = (moves + 10 * math.sqrt(moves) + 30) * (2e4 + 2 * matrix.nnz)
+        stepping = steps_for(moves) * (2e4 + 2 * matrix.nnz)
         if min(squaring, stepping) > _MOST_WORK:
             raise NoExactMethod("an office this large over so many claims and settlements")
         if squaring < stepping:
@@ -99,18 +100,13 @@ class Evolution:
 
 
 def _uniformized(start: Floats, matrix: sparse.csr_array, rate: float) -> Floats:
-    """A multiple of start · exp(matrix), as a Poisson mixture of the powers of I + matrix / rate."""
+    """start · exp(matrix). The steps beyond the usual are for the moments, which grow with them."""
     step = sparse.csr_array(matrix.T / rate)
-    counts = np.arange(int(rate + 10 * math.sqrt(rate) + 30))
-    # Outwards from the mode, where the terms of the logarithm would cancel.
-    mode = int(rate)
-    weights = np.concatenate(
-        [np.cumprod(counts[mode:0:-1] / rate)[::-1], [1.0], np.cumprod(rate / counts[mode + 1 :])]
-    )
+    weights = poisson_weights(np.array([rate]), steps_for(rate) + math.isqrt(math.ceil(rate)) + 15)[0]
     total, row = np.zeros(len(start)), start
     for count, weight in enumerate(weights):
         if count % 256 == 0:
-            progress.report(count / len(counts))
+            progress.report(count / len(weights))
         total += weight * row
         row = row + step @ row
     return total

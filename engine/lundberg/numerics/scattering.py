@@ -10,98 +10,134 @@ from dataclasses import dataclass
 import numpy as np
 
 from lundberg import progress
-from lundberg.arrays import Numbers
+from lundberg.arrays import Floats, Numbers
 from lundberg.numerics.exponential import exp_minus_identity
 
 _MOST_DOUBLINGS = 90
+_NEGLIGIBLE = 1e-18
 
 
 @dataclass(frozen=True)
 class Slab:
     """From the phase in which the fluid enters to that in which it leaves."""
 
-    through_up: Numbers
-    back_down: Numbers
-    back_up: Numbers
-    through_down: Numbers
+    passage: Numbers
+    rising: int
+
+    @property
+    def through_up(self) -> Numbers:
+        return self.passage[..., : self.rising, : self.rising]
+
+    @property
+    def back_down(self) -> Numbers:
+        return self.passage[..., : self.rising, self.rising :]
+
+    @property
+    def back_up(self) -> Numbers:
+        return self.passage[..., self.rising :, : self.rising]
+
+    @property
+    def through_down(self) -> Numbers:
+        return self.passage[..., self.rising :, self.rising :]
 
     def doubled(self) -> "Slab":
         """Two such slabs, one on the other. Only a matrix of the rising phases is inverted."""
-        bounces = np.linalg.inv(np.eye(self.through_up.shape[-1]) - self.back_down @ self.back_up)
-        from_below, from_above = self.through_up @ bounces, self.through_down @ self.back_up @ bounces
-        turned = self.back_down @ self.through_down
-        return Slab(
-            from_below @ self.through_up,
-            self.back_down + from_below @ turned,
-            self.back_up + from_above @ self.through_up,
-            self.through_down @ self.through_down + from_above @ turned,
-        )
+        passage, up, down = self.passage, slice(self.rising), slice(self.rising, None)
+        # Paths that come down to the joint and then cross the lower slab, or turn in it.
+        paths = passage[..., down] @ passage[..., down, :]
+        bounces = np.linalg.inv(np.eye(self.rising) - paths[..., up, up])
+        paths[..., up, up] = passage[..., up, up]
+        doubled = paths[..., up] @ (bounces @ paths[..., up, :])
+        # What is left in `paths` never goes up through the joint.
+        paths[..., up, :], paths[..., up] = passage[..., up, :], passage[..., up]
+        paths[..., up, up] = 0
+        doubled += paths
+        return Slab(doubled, self.rising)
+
+    def doubled_back_down(self) -> Numbers:
+        """That part of the doubled slab, for a fraction of the work."""
+        paths = self.back_down @ self.passage[..., self.rising :, :]
+        bounces = np.linalg.inv(np.eye(self.rising) - paths[..., : self.rising])
+        return self.back_down + self.through_up @ bounces @ paths[..., self.rising :]
 
 
-def slab(generator: Numbers, rising: int, thickness: float, thinner: int = 0) -> Slab:
-    """No mode grows on the way, so a thick slab is as accurate as a thin one. `thinner` varies the
-    rounding."""
+def slab(generator: Floats, rising: int, thickness: float, thinner: int = 0) -> Slab:
+    """No mode grows on the way, so a thick slab is as accurate as a thin one.
+
+    `thinner` varies the rounding.
+    """
     norm = float(abs(generator).sum(axis=-1).max(initial=0.0)) * thickness
     doublings = max(math.ceil(math.log2(2 * norm)), 0) + thinner if norm else 0
-    signs = np.where(np.arange(generator.shape[-1]) < rising, -1.0, 1.0)[:, None]
+    signs = np.where(np.arange(len(generator)) < rising, -1.0, 1.0)[:, None]
     transfer = exp_minus_identity(signs * generator * (thickness / 2.0**doublings)) + np.eye(len(signs))
     up, down = slice(rising), slice(rising, None)
-    through_up = np.linalg.inv(transfer[..., up, up])
-    back_down = -through_up @ transfer[..., up, down]
-    through_down = transfer[..., down, down] + transfer[..., down, up] @ back_down
-    result = Slab(through_up, back_down, transfer[..., down, up] @ through_up, through_down)
+    through_up = np.linalg.inv(transfer[up, up])
+    top = np.hstack([through_up, -through_up @ transfer[up, down]])
+    bottom = transfer[down, up] @ top
+    bottom[:, down] += transfer[down, down]
+    result = Slab(np.vstack([top, bottom]), rising)
     for _ in range(doublings):
         result = result.doubled()
         progress.report()
     return result
 
 
-def first_return(generator: Numbers, rising: int, pace: Numbers) -> Numbers:
+def first_return(generator: Numbers, rising: int, pace: Floats) -> Numbers:
     """Ψ, from each rising phase to the falling phase in which the level is first back where it began.
 
     It solves Q₊₋ + Q₊₊Ψ + ΨQ₋₋ + ΨQ₋₊Ψ = 0. This is structured doubling, from the Cayley transform
     with parameter `pace` in place of a thin slab. Where it does not converge the result is NaN.
     """
-    half_line = _cayley(generator / pace[..., None, None], rising)
+    half_line = _cayley(generator, rising, pace)
     if not half_line.back_down.size:
         return half_line.back_down
-    previous = np.inf
+    previous = math.inf
     for doubling in range(_MOST_DOUBLINGS):
-        before, half_line = half_line.back_down, half_line.doubled()
+        before, half_line = half_line, half_line.doubled()
+        progress.report()
         if doubling < 3:
             continue
         # What is still missing has to pass up through the slab and down again.
         missing = _largest(half_line.through_up) * _largest(half_line.through_down)
         if doubling > 40:
             # Closed classes that drift opposite ways let neither passage die out, though Ψ has settled.
-            missing = np.minimum(missing, _largest(half_line.back_down - before))
+            missing = np.minimum(missing, _largest(half_line.back_down - before.back_down))
+        most = float(missing.max())
         # With no drift and no shift the convergence is linear, and stalls at half the digits.
-        if missing.max() < 1e-18 or previous < missing.max() < 1e-12:
-            return half_line.back_down
-        previous = missing.max()
-        progress.report()
+        if most < _NEGLIGIBLE or previous < most < 1e-12:
+            return half_line.back_down.copy()
+        # Where the last doubling squared what is missing, so will the next.
+        if math.isfinite(previous) and most * (most / previous) ** 2 < _NEGLIGIBLE and most < 1e-8:
+            return half_line.doubled_back_down()
+        previous = most
     return np.where((missing < 1e-12)[..., None, None], half_line.back_down, np.nan)
 
 
-def _cayley(scaled: Numbers, rising: int) -> Slab:
-    """(I − Q)⁻¹ (I + Q) = 2 (I − Q)⁻¹ − I, by blocks, as the large falling one is often the same
-    for all of a batch."""
+def _cayley(generator: Numbers, rising: int, pace: Floats) -> Slab:
+    """(p − Q)⁻¹ (p + Q) = 2p (p − Q)⁻¹ − I, by blocks, as neighbours in a batch often share the large one."""
     up, down = slice(rising), slice(rising, None)
-    fall, small, large = scaled[..., down, down], np.eye(rising), np.eye(scaled.shape[-1] - rising)
-    own = (fall != fall[0]).any(axis=(1, 2))
-    falling = np.empty_like(fall)
-    falling[:], falling[own] = np.linalg.inv(large - fall[0]), np.linalg.inv(large - fall[own])
-    turning, returning = scaled[..., up, down] @ falling, falling @ scaled[..., down, up]
-    twice = 2 * np.linalg.inv(small - scaled[..., up, up] - turning @ scaled[..., down, up])
-    back_up = returning @ twice
-    return Slab(twice - small, twice @ turning, back_up, back_up @ turning + (2 * falling - large))
+    shifted, diagonal = -generator, np.arange(generator.shape[-1])
+    shifted[:, diagonal, diagonal] += pace[:, None]
+    fall = shifted[:, down, down]
+    is_new = np.concatenate([[True], (fall[1:] != fall[:-1]).any(axis=(1, 2))])
+    falling = np.linalg.inv(fall[is_new]).take(is_new.cumsum() - 1, axis=0)
+    into, out_of = generator[:, up].copy(), generator[:, :, up].copy()
+    into[..., down], out_of[:, down] = into[..., down] @ falling, falling @ out_of[:, down]
+    rise = np.linalg.inv(shifted[:, up, up] - into[..., down] @ generator[:, down, up])
+    into[..., up] = out_of[:, up] = np.eye(rising)
+    passage = out_of @ (rise @ into)
+    passage[:, down, down] += falling
+    passage.view(float)[...] *= 2 * pace[:, None, None]
+    passage[:, diagonal, diagonal] -= 1
+    return Slab(passage, rising)
 
 
-def _largest(matrices: Numbers) -> Numbers:
-    return abs(matrices).max(axis=(-2, -1))
+def _largest(matrices: Numbers) -> Floats:
+    """The largest real or imaginary part in each, which is far quicker to find than the largest modulus."""
+    return abs(matrices.view(float)).reshape(len(matrices), -1).max(axis=1)
 
 
-def polished(generator: Numbers, rising: int, pace: Numbers, returns: Numbers) -> Numbers:
+def polished(generator: Numbers, rising: int, pace: Floats, returns: Numbers) -> Numbers:
     """Ψ with the digits that doubling loses among rates of very different sizes, from its own residual."""
     up, down = slice(rising), slice(rising, None)
     shifted = generator.copy()

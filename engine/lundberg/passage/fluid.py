@@ -1,30 +1,23 @@
 """With matrix-exponential sizes a payment is a fall that takes no time, and the surplus a fluid."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from lundberg.arrays import EPSILON, Floats, Integers, Mask, Numbers
-from lundberg.numerics.exponential import propagate
 from lundberg.numerics.matrices import dense
-from lundberg.numerics.scattering import first_return, polished
-from lundberg.passage.system import LevelSystem, Mode
+from lundberg.passage.system import LevelSystem, Mode, Nodes
 
-# Replicas move every rate by this much, and run with other step sizes. Replica 1 moves all rates
-# the way that makes ruin likelier, which bounds the effect of rounding in the data.
-_NUDGE = 4 * EPSILON
-_PACES = np.array([1.0, 1.37, 1.83])
-_STIFF = 200.0
+# Replicas move every rate by this much. Replica 1 moves all rates the way that makes ruin likelier,
+# which bounds the effect of rounding in the data.
+NUDGE = 4 * EPSILON
 
 
 @dataclass(frozen=True)
-class Fluid:
-    """speed · m′ + (moves − δ · clock) m = 0, over the system's nodes but for instants, then
-    payment phases."""
+class Fluid(Nodes):
+    """speed · m′ + (moves − δ · clock) m = 0, over the nodes but for instants, then payment phases."""
 
-    speed: Floats
     moves: Floats
     clock: Floats
     start: Floats
@@ -61,17 +54,6 @@ class Fluid:
         mode = replace(mode, occupancy=mode.occupancy[kept[kept < nodes]], ending=np.ones(len(kept)))
         top = np.searchsorted(kept, top[kept])
         return cls(speed[kept], moves, clock, start[kept], top, kept >= nodes, None if others else mode)
-
-    def __len__(self) -> int:
-        return len(self.speed)
-
-    @cached_property
-    def up(self) -> Integers:
-        return np.flatnonzero(self.speed > 0)
-
-    @cached_property
-    def down(self) -> Integers:
-        return np.flatnonzero(self.speed < 0)
 
     @cached_property
     def moving(self) -> Integers:
@@ -119,80 +101,32 @@ class Fluid:
         )
 
     def generators(self, discounts: Numbers, replicas: Integers) -> tuple[Numbers, Numbers]:
-        """For each discount rate, the generator in the level over the moving nodes, and the rows to
-        start from."""
-        moving, still = self.moving, np.flatnonzero(self.speed == 0)
-        order = np.concatenate([moving, still])
-        # Still nodes keep their rows as they are.
-        per_level = 1 / np.append(abs(self.speed[moving]), np.ones(len(still)))[:, None]
-        fixed, clock = (per_level * matrix[order][:, order] for matrix in (self.moves, self.clock))
-        moves = fixed - discounts[:, None, None] * clock
-        start = np.atleast_2d(self.start)[:, order]
-        start = np.broadcast_to(start, (len(discounts), *start.shape))
-        count = len(moving)
-        if len(still):
+        """For each discount rate, the generator in the level over the moving nodes, and the starting rows."""
+        fixed, clock, rows = self._per_level
+        moves = np.empty((len(discounts), *fixed.shape), dtype=np.result_type(discounts, float))
+        moves[:], start, count = fixed, rows[None], len(self.moving)
+        if discounts.any():
+            row, column = clock.nonzero()
+            moves[:, row, column] -= discounts[:, None] * clock[row, column]
+        if count < len(self):
             onward = np.linalg.solve(-moves[:, count:, count:], moves[:, count:, :count])
             start = start[..., :count] + start[..., count:] @ onward
             moves = moves[:, :count, :count] + moves[:, :count, count:] @ onward
-        adverse, jittered = np.flatnonzero(replicas == 1), np.flatnonzero(replicas == 2)
-        moves[adverse] += _NUDGE * abs(moves[adverse])
-        if len(jittered):
-            moves[jittered] *= 1 + _NUDGE * np.cos(np.arange(count * count) ** 2).reshape(count, count)
+        for member, replica in enumerate(replicas.tolist()):
+            if replica == 1:
+                moves[member] += NUDGE * abs(moves[member])
+            elif replica == 2:
+                moves[member] *= 1 + NUDGE * np.cos(np.arange(count**2.0) ** 2).reshape(count, count)
         return moves, start
 
-    def descent(self, discounts: Numbers, replicas: Integers) -> "Descent":
-        generators, start = self.generators(discounts, replicas)
-        rising = len(self.up)
-        rates = abs(generators.diagonal(axis1=1, axis2=2))
-        shifted = generators
-        if self.mode and rising and len(self.down) and not discounts.any():
-            shifted = self._shifted(generators, self.mode, replicas)
-        pace = np.maximum(rates.max(axis=1, initial=0.0), 1e-300) * _PACES[replicas]
-        stiff = (rates * _STIFF < pace[:, None]).any()
-        if np.iscomplexobj(discounts) and not stiff and rates.size:
-            # The largest rate keeps real arithmetic free of subtraction. Here a middling one is just quicker.
-            pace = math.sqrt(rates.max() * rates.min()) * _PACES[replicas]
-        returns = first_return(shifted, rising, pace)
-        if stiff:
-            returns = polished(shifted, rising, pace, returns)
-        falling = generators[:, rising:, rising:] + generators[:, rising:, :rising] @ returns
-        return Descent(start[..., :rising] @ returns + start[..., rising:], falling, returns)
-
-    def _shifted(self, generators: Numbers, mode: Mode, replicas: Integers) -> Numbers:
-        """Move the eigenvalue 0 away and keep Ψ, or a thin loading would cost half the digits."""
-        rising, shifted = len(self.up), generators.copy()
-        rates = abs(generators[0].diagonal())
-        if mode.drift <= 0:
-            ones = mode.ending[self.moving]
-            target = ones[rising:] / ones[rising:].sum()
-            signs = np.where(np.arange(len(ones)) < rising, 1.0, -1.0)
-            shifted[:, :, rising:] += rates[rates > 0].min() * np.outer(signs * ones, target)
-            return shifted
-        paying = self.is_payment
-        entering = mode.occupancy @ self.moves[~paying][:, paying]
-        occupancy = np.append(mode.occupancy, np.linalg.solve(-self.moves[paying][:, paying].T, entering))
-        flux = np.tile((occupancy * self.speed)[self.moving], (len(replicas), 1))
-        flux[replicas == 1, rising:] *= 1 + 2 * _NUDGE
-        push = np.where(rates[:rising] > 0, rates[:rising], rates.max())
-        shifted[:, :rising] -= push[:, None] * flux[:, None, :] / abs(flux[0, :rising]).sum()
-        return shifted
-
-
-@dataclass(frozen=True)
-class Descent:
-    """The falling phase in which the surplus first gets to each depth, for a batch of discount rates."""
-
-    first: Numbers
-    generator: Numbers
-    returns: Numbers
-
-    @property
-    def nbytes(self) -> int:
-        return self.generator.nbytes + self.returns.nbytes
-
-    def phases(self, surplus: Floats, row: int = 0) -> Numbers:
-        """result[member, surplus, phase]: the discounted probability of ruin in that phase."""
-        return propagate(self.first[:, row], self.generator, surplus)
+    @cached_property
+    def _per_level(self) -> tuple[Floats, Floats, Floats]:
+        """The moves, the clock and the start, with still nodes last. Their rows stay as they are."""
+        order = np.concatenate([self.moving, self.still])
+        speed = abs(self.speed[order, None])
+        speed[len(self.moving) :] = 1
+        moves, clock = (matrix.take(order, 0).take(order, 1) / speed for matrix in (self.moves, self.clock))
+        return moves, clock, self.start.reshape(-1, len(self)).take(order, 1)
 
 
 def payment_phases(system: LevelSystem) -> int:

@@ -24,7 +24,7 @@ _MOST_ORDER = 1500
 
 def ladder_bounds(solver: Solver, surplus: Floats) -> Estimate | None:
     """[lower or upper, surplus], or None where the ladder heights are not to be had."""
-    if isinstance(solver, PhaseSolver) and solver.order <= _MOST_ORDER:
+    if isinstance(solver, PhaseSolver) and solver.phases.order <= _MOST_ORDER:
         return _by_phases(solver, surplus)
     if len(solver.system) > _MOST_NODES:
         return None
@@ -41,7 +41,7 @@ def ladder_bounds(solver: Solver, surplus: Floats) -> Estimate | None:
 
 def _by_phases(solver: PhaseSolver, surplus: Floats) -> Estimate:
     """A ladder height is a stay among the falling phases, so rounding it gives a discrete chain."""
-    fluid, descent = solver.fluid, solver.undiscounted
+    fluid, descent = solver.phases.fluid, solver.phases.undiscounted
     rising, identity = len(fluid.up), np.eye(len(fluid.down))
     within = fluid.generators(np.zeros(3), np.arange(3))[0][:, rising:, rising:]
     restart = np.linalg.solve(-within, descent.generator - within)

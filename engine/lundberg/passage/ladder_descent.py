@@ -8,6 +8,7 @@ from lundberg import progress
 from lundberg.arrays import Floats, Numbers
 from lundberg.numerics.exponential import propagate
 from lundberg.numerics.matrices import times
+from lundberg.numerics.uniformisation import poisson_weights, steps_for
 from lundberg.passage.ladder import Ladder, LadderEquation, LadderFailed
 
 _MOST_STORED = 6e7
@@ -85,7 +86,7 @@ class LadderDescent:
         """result[discount, surplus, phase], by uniformisation unless squaring a dense generator is
         less work."""
         furthest = self.pace * float(surplus.max())
-        count, (members, _, size) = math.ceil(furthest + 9 * math.sqrt(furthest) + 15), self._steps[0].shape
+        count, (members, _, size) = steps_for(furthest), self._steps[0].shape
         too_long = count * members * size > _MOST_STORED
         # Both in seconds, roughly: a step is bound by Python and by memory, a squaring by arithmetic.
         stepping = (count - len(self._steps)) * (1e-4 * (1 + len(self._stages)) + 3e-10 * self.nbytes)
@@ -99,13 +100,4 @@ class LadderDescent:
         while len(self._steps) < count:
             self._steps += [self._steps[-1] + self._times_generator(self._steps[-1]) / self.pace]
             progress.report(len(self._steps) / count)
-        weights = np.array([_poisson(self.pace * u, count) for u in surplus])
-        return weights @ np.concatenate(self._steps[:count], axis=1)
-
-
-def _poisson(mean: float, count: int) -> Floats:
-    """Built outwards from the mode, where logarithms of factorials would lose digits."""
-    mode, weights = int(mean), np.ones(count)
-    weights[mode + 1 :] = np.cumprod(mean / np.arange(mode + 1, count))
-    weights[:mode] = np.cumprod(np.arange(mode, 0, -1) / (mean or 1))[::-1]
-    return weights / weights.sum()
+        return poisson_weights(self.pace * surplus, count) @ np.concatenate(self._steps[:count], axis=1)

@@ -47,7 +47,10 @@ def ruin_on_lattice(system: LevelSystem, surplus: Floats, horizon: float) -> Est
 
 
 def _span(system: LevelSystem) -> float | None:
-    if any(size.law.landmarks.size or len(size.law.atoms[0]) > _MOST_ATOMS for size in system.payments):
+    if any(
+        size.phases or size.law.landmarks.size or len(size.law.atoms[0]) > _MOST_ATOMS
+        for size in system.payments
+    ):
         return None
     atoms = np.concatenate([size.measure().atoms[size.measure().masses > 0] for size in system.payments])
     ratios = [Fraction(ratio).limit_denominator(_MOST_POINTS) for ratio in (atoms / atoms.min()).tolist()]

@@ -13,6 +13,7 @@ from scipy.linalg import solve_sylvester
 from lundberg import progress
 from lundberg.arrays import Floats, Numbers
 from lundberg.errors import InvalidRequest
+from lundberg.passage.descent import Descent
 from lundberg.passage.phase_solver import PhaseSolver
 
 # Multiplications of long numbers for one discount rate: some seconds.
@@ -22,9 +23,9 @@ _MOST_ORDER = 300
 
 class PreciseTransform:
     def __init__(self, solver: PhaseSolver, surplus: Floats, context: Any) -> None:
-        if solver.order > _MOST_ORDER:
-            raise _too_much(f"{solver.order:,} phases")
-        self._fluid, self._surplus, self._context = solver.fluid, surplus, context
+        if solver.phases.order > _MOST_ORDER:
+            raise _too_much(f"{solver.phases.order:,} phases")
+        self._fluid, self._surplus, self._context = solver.phases.fluid, surplus, context
         self._long = np.frompyfunc(context.convert, 1, 1)
 
     def __call__(self, discounts: list[Any]) -> list[list[Any]]:
@@ -43,7 +44,7 @@ class PreciseTransform:
         fluid = self._fluid
         moves = self._long(fluid.moves) - self._long(fluid.clock) * discount
         rows = np.vstack([moves, self._long(fluid.start)])
-        for node in np.flatnonzero(fluid.speed == 0):
+        for node in fluid.still:
             onward = rows[node] / -rows[node, node]
             for source in np.flatnonzero(rows[:, node].astype(bool)):
                 if source != node:
@@ -57,7 +58,7 @@ class PreciseTransform:
         discount = discount if kind is complex else context.re(discount)
         generator, start = self._generator(discount)
         (rise, turn), (back, fall) = (np.hsplit(half, [rising]) for half in np.vsplit(generator, [rising]))
-        returns = self._fluid.descent(np.array([kind(discount)]), np.zeros(1, dtype=np.intp)).returns[0]
+        returns = Descent.of(self._fluid, np.array([kind(discount)]), np.zeros(1, dtype=np.intp)).returns[0]
         left = rise.astype(kind) + returns @ back.astype(kind)
         right = fall.astype(kind) + back.astype(kind) @ returns
         returns = self._long(returns)
@@ -71,31 +72,40 @@ class PreciseTransform:
         return self._tails(first, fall, back, returns)
 
     def _tails(self, row: Numbers, fall: Numbers, back: Numbers, returns: Numbers) -> list[Any]:
-        """row · exp((fall + back · returns) u) · 1 by uniformisation, or by squaring where that is
-        less work."""
+        """row · exp((fall + back · returns) u) · 1, by uniformisation or by squaring."""
         context, size = self._context, len(fall)
-        pace = context.mpf(max(abs(fall.diagonal().astype(complex)), default=1.0))
-        furthest, digits = float(pace) * self._surplus.max(), context.dps * math.log(10)
-        count = math.ceil(furthest + math.sqrt(2 * digits * furthest) + digits / 2)
-        stepping = count * (fall.astype(bool).sum() + returns.size + 8 * size)
+        rough = fall.astype(complex) + back.astype(complex) @ returns.astype(complex)
+        pace = float(abs(rough.diagonal()).max(initial=0.0)) or 1.0
+        # Where discounting acts as the surplus falls, the terms grow before they cancel, which costs digits.
+        growth = float(abs(np.eye(size) + rough / pace).sum(axis=1).max(initial=1.0))
+        furthest = growth * pace * float(self._surplus.max())
+        lost = furthest * (1 - 1 / growth)
+        wanted = context.dps * math.log(10) + lost
+        count = math.ceil(furthest + math.sqrt(2 * wanted * furthest) + wanted / 2)
+        stepping = count * (fall.astype(bool).sum() + returns.size + 8 * size) * (1 + lost / 1000) ** 2
         squaring = size**3 * (math.log2(furthest + 1) + 12 + context.dps / 3) * len(self._surplus)
         if min(stepping, squaring) > _MOST_WORK:
             raise _too_much("a surplus this large and these phases")
         if squaring < stepping:
-            first, whole = (
-                context.matrix(row.tolist()),
-                context.matrix((fall + self._product(back, returns)).tolist()),
-            )
+            first = context.matrix(row.tolist())
+            whole = context.matrix((fall + self._product(back, returns)).tolist())
             return [context.fsum(first * context.expm(whole * u)) for u in self._surplus.tolist()]
-        step = np.vstack([np.eye(size, dtype=int) + fall / pace, returns / pace])
+        with context.extradps(math.ceil(lost / math.log(10))):
+            long_pace = context.mpf(pace)
+            step = np.vstack([np.eye(size, dtype=int) + fall / long_pace, returns / long_pace])
+            masses = self._masses(row[0].tolist(), back, step, count)
+            return [self._poisson_mean(masses, long_pace * u) for u in self._surplus.tolist()]
+
+    def _masses(self, state: list[Any], back: Numbers, step: Numbers, count: int) -> list[Any]:
+        """The sum of the state before each step. Kept in two factors, the step stays sparse."""
+        context, masses = self._context, []
         into_rising, into_falling = _sparse_columns(back), _sparse_columns(step)
-        state, masses = row[0].tolist(), []
         for _ in range(count):
             masses.append(context.fsum(state))
             state += [context.fdot([state[k] for k in index], rates) for index, rates in into_rising]
             state = [context.fdot([state[k] for k in index], rates) for index, rates in into_falling]
             progress.report()
-        return [self._poisson_mean(masses, pace * u) for u in self._surplus.tolist()]
+        return masses
 
     def _poisson_mean(self, values: list[Any], mean: Any) -> Any:
         weights = [self._context.exp(-mean)]

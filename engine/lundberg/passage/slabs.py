@@ -9,9 +9,8 @@ from lundberg.arrays import EPSILON, Floats
 from lundberg.numerics.estimate import Estimate
 from lundberg.numerics.exponential import propagate
 from lundberg.numerics.scattering import Slab, slab
-from lundberg.passage.fluid import Descent, Fluid
-
-_SAFETY = 3
+from lundberg.passage.descent import SAFETY, Descent
+from lundberg.passage.fluid import Fluid
 
 
 class _Band:
@@ -50,7 +49,7 @@ def _replicated(
     fluid: Fluid, discount: float, thickness: float, compute: Callable[[_Band], Floats]
 ) -> Estimate:
     bands = [_Band(fluid, discount, replica) for replica in range(3)]
-    result = Estimate.spread(np.array([compute(band) for band in progress.steps(bands)]), _SAFETY)
+    result = Estimate.spread(np.array([compute(band) for band in progress.steps(bands)]), SAFETY)
     steps = thickness * abs(bands[0].generator.diagonal()).max(initial=0.0)
     return result.widened(EPSILON * (32 + 2 * steps) * abs(result.value) + 1e-305)
 

@@ -25,7 +25,11 @@ from lundberg.passage.time_moments import moment_forcings
 
 class Solver:
     def __init__(self, system: LevelSystem, accuracy: float) -> None:
-        self.system, self.accuracy, self.inverter = system, accuracy, Inverter(system, accuracy)
+        self.system, self.accuracy = system, accuracy
+
+    @cached_property
+    def inverter(self) -> Inverter:
+        return Inverter(self.system, self.accuracy)
 
     def discounted(self, surplus: Floats, discounts: Numbers) -> Estimate:
         """E[e^(−δT); T < ∞] as [discount, surplus]."""

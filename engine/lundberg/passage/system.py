@@ -34,10 +34,29 @@ class Mode:
 
 
 @dataclass(frozen=True)
-class LevelSystem:
+class Nodes:
+    speed: Floats
+
+    def __len__(self) -> int:
+        return len(self.speed)
+
+    @cached_property
+    def up(self) -> Integers:
+        return (self.speed > 0).nonzero()[0]
+
+    @cached_property
+    def down(self) -> Integers:
+        return (self.speed < 0).nonzero()[0]
+
+    @cached_property
+    def still(self) -> Integers:
+        return (self.speed == 0).nonzero()[0]
+
+
+@dataclass(frozen=True)
+class LevelSystem(Nodes):
     chain: Chain
     flow: Flow
-    speed: Floats
     moves: Matrix
     clock: Matrix
     payments: dict[Size, Matrix]
@@ -45,21 +64,6 @@ class LevelSystem:
     origin: Integers
     # The node at which each node's value at an upper barrier is fixed: itself, but for a Brownian rise.
     top: Integers
-
-    def __len__(self) -> int:
-        return len(self.speed)
-
-    @cached_property
-    def up(self) -> Integers:
-        return np.flatnonzero(self.speed > 0)
-
-    @cached_property
-    def down(self) -> Integers:
-        return np.flatnonzero(self.speed < 0)
-
-    @cached_property
-    def still(self) -> Integers:
-        return np.flatnonzero(self.speed == 0)
 
     @cached_property
     def instants(self) -> Integers:
@@ -95,9 +99,8 @@ class LevelSystem:
     @cached_property
     def landings(self) -> dict[Size, Integers]:
         """The nodes that a payment of this size leads to."""
-        return {
-            size: np.unique([to for _, to, _ in entries]) for size, entries in self.chain.payments.items()
-        }
+        payments = self.chain.payments.items()
+        return {size: np.array(sorted({to for _, to, _ in entries})) for size, entries in payments}
 
     @cached_property
     def generator(self) -> Matrix:

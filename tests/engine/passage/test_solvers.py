@@ -1,13 +1,17 @@
 """Doubling, the ladder iteration and the contour integral share no numerics, so each checks the others."""
 
+import mpmath
 import numpy as np
 import pytest
 
 from lundberg.chain.compiler import compile_chain
 from lundberg.chain.flow import flow_of
 from lundberg.model import Model
-from lundberg.passage import phase_solver
+from lundberg.numerics.estimate import Estimate
+from lundberg.passage import phases_at_ruin
 from lundberg.passage.phase_solver import PhaseSolver
+from lundberg.passage.phases_at_ruin import PhasesAtRuin
+from lundberg.passage.precise import PreciseTransform
 from lundberg.passage.solver import Solver
 from lundberg.passage.system import LevelSystem
 from lundberg.ruin.requests import Penalty
@@ -47,16 +51,26 @@ def system_of(portfolio):
 @pytest.mark.parametrize("discounts", [[0.0], [0.3], [0.5 + 2j, 0.5 + 40j]])
 def test_the_three_methods_agree(name, discounts, monkeypatch):
     system, discounts = system_of(MODELS[name]), np.array(discounts)
-    monkeypatch.setattr(phase_solver, "_DENSE_WORK", np.inf)
+    monkeypatch.setattr(phases_at_ruin, "_DENSE_WORK", np.inf)
     by_doubling = PhaseSolver(system, 1e-8).discounted(SURPLUS, discounts)
-    monkeypatch.setattr(phase_solver, "_DENSE_WORK", 0)
+    monkeypatch.setattr(phases_at_ruin, "_DENSE_WORK", 0)
     # With nothing bearable, a failed iteration cannot fall back on doubling.
-    monkeypatch.setattr(phase_solver, "_BEARABLE", 0)
-    by_ladder = PhaseSolver(system, 1e-8)._at_ruin(
-        SURPLUS, discounts, np.ones((PhaseSolver(system, 1)._falling_phases, 1))
-    )
-    assert_agree(by_doubling, by_ladder[..., 0])
+    monkeypatch.setattr(phases_at_ruin, "BEARABLE", 0)
+    by_ladder = PhasesAtRuin(system, 1e-8).probability(SURPLUS, discounts)
+    assert_agree(by_doubling, by_ladder)
     assert_agree(by_doubling, Solver(system, 1e-8).discounted(SURPLUS, discounts), 1e-7)
+
+
+@pytest.mark.parametrize("name", ["brownian batches", "a regime that drifts down"])
+def test_errors_hold_where_the_discount_factor_turns_fast_as_the_surplus_falls(name, monkeypatch):
+    system, surplus, discount = system_of(MODELS[name]), np.array([0, 0.3, 2, 9]), 3 + 100j
+    context = mpmath.mp.clone()
+    context.dps = 24
+    precise = PreciseTransform(PhaseSolver(system, 1e-8), surplus, context)([context.mpc(discount)])
+    for dense_work in (np.inf, 0):
+        monkeypatch.setattr(phases_at_ruin, "_DENSE_WORK", dense_work)
+        found = PhasesAtRuin(system, 1e-8).probability(surplus, np.array([discount]))
+        assert_agree(found, Estimate.of(np.array(precise, dtype=complex)), 1e-12)
 
 
 QUESTIONS = {
@@ -91,4 +105,4 @@ def test_a_large_team_keeps_its_digits_far_out():
     assert np.log(ruin.value[0, 0] / ruin.value[0, 1]) / 10 == pytest.approx(0.2, rel=1e-6)
     assert (ruin.error < 1e-6 * ruin.value).all()
     # The ladder iteration alone has no digits there, and must not claim any.
-    assert_agree(ruin, PhaseSolver(system, 1e-8)._at_ruin(surplus, undiscounted, np.ones((161, 1)))[..., 0])
+    assert_agree(ruin, PhasesAtRuin(system, 1e-8).mean(surplus, undiscounted, np.ones((161, 1)))[..., 0])

@@ -113,7 +113,5 @@ def _by_exponentials(start: Floats, stretches: list[Stretch], marks: Marks) -> E
         forgetting = abs(np.linalg.eigvals(generator[1:, 1:]).real).min(initial=np.inf)
         remembered = stretch.length / (1 + stretch.length * forgetting)
         claims = abs(equation.matrices).sum(axis=2).max(axis=1) * stretch.length
-        # The column that dies out first ends the squaring near the identity for all.
-        spent = claims @ (abs(excess) + abs(excess.real).max(axis=1, keepdims=True))
-        roundings += 2 * len(start) + 2 * equation.speed * remembered + spent
+        roundings += 2 * len(start) + 2 * equation.speed * remembered + 2 * claims @ abs(excess)
     return Estimate(rows.sum(axis=1), EPSILON * roundings * (abs(rows).sum(axis=1) + EPSILON))
