@@ -10,14 +10,26 @@ from lundberg import limits
 from lundberg.errors import FieldError
 from lundberg.model import Model
 from lundberg.results import Axes
-from lundberg.schema import Part, PositiveCount, Seed
+from lundberg.schema import (
+    FIRST_FAULT,
+    Level,
+    NonNegative,
+    Part,
+    PositiveCount,
+    Seed,
+)
+
+Amounts = Annotated[tuple[NonNegative, ...], Field(min_length=1), FIRST_FAULT]
+Horizons = Annotated[tuple[NonNegative | None, ...], Field(min_length=1), FIRST_FAULT]
+Levels = Annotated[tuple[Level, ...], Field(min_length=1), FIRST_FAULT]
+Measures = Mapping[str, tuple[str, ...]]
 
 
 class Request(Part):
     """A model and a question about it. A subclass narrows `measures` and fills in `MEASURES`."""
 
     # Each measure with the fields that are its axes, in the order of the answer.
-    MEASURES: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    MEASURES: ClassVar[Measures] = {}
 
     model: Model
     """The portfolio."""

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 from scipy import special
 
-from lundberg.chain.clocks import Clocks, Running, total
+from lundberg.chain.claims import Branches, Claim
+from lundberg.chain.clocks import Clocks, Running, total, ways
 from lundberg.chain.events import EventProcess, phases_of
-from lundberg.chain.office import ways
-from lundberg.chain.sizes import Branches, Claim, Size
+from lundberg.chain.sizes import Size
 from lundberg.model.by_claims import ByClaims, NextClaimByClaims, TimedByClaims
 from lundberg.model.rules import opposite
 

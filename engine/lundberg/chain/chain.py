@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from lundberg.arrays import Floats, Integers, Mask
-from lundberg.chain.sizes import Branches, Size
+from lundberg.chain.claims import Branches
+from lundberg.chain.sizes import Size
 from lundberg.numerics.matrices import Entry
 
 

@@ -1,5 +1,6 @@
 """Several clocks running at once, known only by how many are in each phase."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -49,3 +50,9 @@ class Clocks:
                 yield count * rate, changed(others, following, 1), None
             if self._exits[phase]:
                 yield count * self._exits[phase], others, self.kind_of[phase]
+
+
+def ways(clocks: int, phases: int) -> float:
+    """In how many ways so many clocks can be spread over so many phases."""
+    size = math.lgamma(clocks + phases) - math.lgamma(clocks + 1) - math.lgamma(phases)
+    return math.inf if size > 690 else float(math.comb(clocks + phases - 1, clocks))

@@ -11,10 +11,12 @@ from lundberg import limits, progress
 from lundberg.chain.batches import Countdown
 from lundberg.chain.by_claims import Pending
 from lundberg.chain.chain import Chain
+from lundberg.chain.claims import Branches, Claim
 from lundberg.chain.clocks import Running
 from lundberg.chain.events import Event, count_phases, event_process
-from lundberg.chain.office import Layout, Office, OfficeState, working_office
-from lundberg.chain.sizes import Branches, Claim, Size
+from lundberg.chain.layout import Layout, working_office
+from lundberg.chain.office import Office, OfficeState
+from lundberg.chain.sizes import Size
 from lundberg.errors import InvalidRequest
 from lundberg.model import Model
 from lundberg.model.rules import opposite

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lundberg.arrays import Floats
-from lundberg.chain.sizes import Claim
+from lundberg.chain.claims import Claim
 from lundberg.distributions import Law
 from lundberg.errors import NoExactMethod
 from lundberg.model import Model
@@ -52,7 +52,7 @@ def copula_ranks(model: Model) -> Floats | None:
 def count_phases(model: Model) -> int:
     """The number of states of the arrival process, without building it."""
     arrivals = model.arrivals
-    if model.seasonality and len(set(model.seasonality.factors)) > 1:
+    if model.is_seasonal:
         raise NoExactMethod("seasonal arrivals")
     if isinstance(arrivals, PoissonArrivals):
         ranks = copula_ranks(model)

@@ -1,98 +1,18 @@
-"""The investigation office as a Markov chain. A queue is a network of one stage."""
+"""The investigation office as a Markov chain."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from lundberg.arrays import Floats
+from lundberg.chain.claims import Branches, Claim
 from lundberg.chain.clocks import Clocks, Running, total
-from lundberg.chain.events import phases_of
-from lundberg.chain.sizes import Branches, Claim, Size
-from lundberg.distributions import Law
-from lundberg.errors import NoExactMethod
-from lundberg.model import Model
-from lundberg.model.investigation import Investigation, QueueInvestigation
-from lundberg.model.rules import Rule, opposite, simplified
+from lundberg.chain.layout import Layout, Station
+from lundberg.chain.sizes import Size
+from lundberg.model.rules import opposite
 
 # For each stage, how many wait and the clocks of those being served.
 OfficeState = tuple[tuple[int, Running], ...]
-
-
-@dataclass(frozen=True)
-class _Station:
-    servers: int
-    # The rules that put a claim on each track, and the track's duration.
-    tracks: list[tuple[tuple[Rule, ...], Law]]
-    deny: Rule
-    paid_share: float
-
-
-@dataclass(frozen=True)
-class Layout:
-    capacity: int
-    stations: list[_Station]
-    entry: Floats
-    routing: Floats
-    leaving: Floats
-
-    @classmethod
-    def of(cls, office: Investigation) -> "Layout":
-        if isinstance(office, QueueInvestigation):
-            tracks: list[tuple[tuple[Rule, ...], Law]] = []
-            passed: tuple[Rule, ...] = ()
-            for track in office.all_tracks:
-                share = 1.0 if track.share is None else track.share
-                tracks.append(((*passed, share), track.duration))
-                passed += (opposite(share),)
-            station = _Station(office.investigators, tracks, office.deny, office.paid_share)
-            return cls(office.capacity, [station], np.ones(1), np.zeros((1, 1)), np.ones(1))
-        stations = [_Station(s.servers, [((), s.duration)], *office.outcome(s)) for s in office.stages]
-        return cls(office.capacity, stations, office.entry, office.routing, office.leaving)
-
-    def count_states(self, classes: int) -> float:
-        """How many states the office has for so many classes of claim; past 1e300, infinitely many."""
-        if classes > 1 and any(station.servers < self.capacity for station in self.stations):
-            raise NoExactMethod(
-                "claims that wait for an investigator while their size depends on their regime, on the "
-                "wait before them or on their by-claim"
-            )
-        shapes = [
-            (min(s.servers, self.capacity), classes * sum(phases_of(d, "durations") for _, d in s.tracks))
-            for s in self.stations
-        ]
-        if len(shapes) == 1:
-            servers, phases = shapes[0]
-            return ways(servers, phases + 1) + (self.capacity - servers) * ways(servers, phases)
-        # Counting further would take long, and only add to a number that is far past any limit.
-        held = np.arange(min(self.capacity, 10_000) + 1)
-        by_total = np.ones(1)
-        for servers, phases in shapes:
-            own = np.array([ways(busy, phases) for busy in range(min(servers, len(held) - 1) + 1)])
-            by_total = np.convolve(by_total, own[np.minimum(held, servers)])[: len(held)]
-            if not by_total.sum() < 1e150:
-                return math.inf
-        return float(by_total.sum())
-
-
-def ways(clocks: int, phases: int) -> float:
-    """In how many ways so many clocks can be spread over so many phases."""
-    size = math.lgamma(clocks + phases) - math.lgamma(clocks + 1) - math.lgamma(phases)
-    return math.inf if size > 690 else float(math.comb(clocks + phases - 1, clocks))
-
-
-def working_office(model: Model) -> Investigation | None:
-    """The model's office, unless no claim is ever in it."""
-    office = model.investigation
-    if (
-        office is None
-        or not office.capacity
-        or (simplified(office.select) == 0 and not office.initial_claims)
-    ):
-        return None
-    return office
 
 
 class Office:
@@ -195,7 +115,7 @@ def _with(state: OfficeState, stage: int, waiting: int, running: Running) -> Off
     return (*state[:stage], (waiting, running), *state[stage + 1 :])
 
 
-def _settlement(claim: Claim, station: _Station) -> Branches:
+def _settlement(claim: Claim, station: Station) -> Branches:
     upheld, known = claim.given(opposite(station.deny))
     denied = claim.given(station.deny)[0]
     return _blend([(upheld, known.paid(station.paid_share) if upheld else []), (denied, [(1.0, None)])])

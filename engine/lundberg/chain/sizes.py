@@ -5,14 +5,13 @@ from dataclasses import dataclass, field
 from functools import cached_property, reduce
 
 import numpy as np
-from scipy import special
 
 from lundberg import limits
 from lundberg.arrays import Floats, Numbers
+from lundberg.chain.conditioning import conditioned_form, rank_weight
 from lundberg.distributions import Law
 from lundberg.distributions.matrix_form import MatrixForm
-from lundberg.model.rules import Rule, SizeRule, chance, simplified
-from lundberg.numerics.markov import reachable
+from lundberg.model.rules import SizeRule, chance
 from lundberg.numerics.measure import Measure
 from lundberg.numerics.measure_fitting import fit_measure
 from lundberg.numerics.transforms import laplace
@@ -55,12 +54,12 @@ class Size:
         form = self.law.matrix_form()
         if not self.rules and not self.ranks:
             return 1.0, form.scaled(self.share)
-        mass, conditioned = _conditioned(form, self.ranks, self.rules)
+        mass, conditioned = conditioned_form(form, self.ranks, self.rules)
         return mass, conditioned.scaled(self.share)
 
     def _weight(self, x: Floats) -> Floats:
         weight = reduce(np.multiply, (chance(rule, x) for rule in self.rules), np.ones(x.shape))
-        return weight * _rank_weight(self.law, self.ranks, x) if self.ranks else weight
+        return weight * rank_weight(self.law, self.ranks, x) if self.ranks else weight
 
     @cached_property
     def chances(self) -> tuple[float, float]:
@@ -125,91 +124,3 @@ class Size:
     @property
     def has_atoms(self) -> bool:
         return self._is_capped or bool(self.law.atoms[0].any())
-
-
-# The chance of each way to pay, where None is to pay nothing.
-Branches = list[tuple[float, Size | None]]
-
-
-@dataclass(frozen=True, eq=False)
-class Claim:
-    """A claim's distribution with what has been learnt of it: its copula rank, and rules that came true."""
-
-    law: Law
-    ranks: tuple[float, ...] = ()
-    rules: tuple[SizeRule, ...] = ()
-    # Shared by all that descend from one claim, so that equal knowledge gives the very same Size.
-    _sizes: dict[tuple[frozenset[tuple[int, float, float, int]], float], Size] = field(default_factory=dict)
-
-    def _size(self, rules: tuple[SizeRule, ...], share: float) -> Size:
-        marks = [(id(rule.threshold), rule.small, rule.large) for rule in rules]
-        key = frozenset((*mark, marks.count(mark)) for mark in marks), share
-        if key not in self._sizes:
-            self._sizes[key] = Size(self.law, self.ranks, rules, share)
-        return self._sizes[key]
-
-    @property
-    def identity(self) -> Size:
-        """The same object for claims of which the same is known."""
-        return self._size(self.rules, 1.0)
-
-    def given(self, *rules: Rule) -> tuple[float, "Claim"]:
-        """The probability that all of the rules come true, and the claim if they do."""
-        plain = [simplified(rule) for rule in rules]
-        factor = math.prod(rule for rule in plain if not isinstance(rule, SizeRule))
-        by_size = tuple(rule for rule in plain if isinstance(rule, SizeRule))
-        if not by_size or not factor:
-            return factor, self
-        known = Claim(self.law, self.ranks, self.rules + by_size, self._sizes)
-        return factor * sum(known.identity.chances) / sum(self.identity.chances), known
-
-    def paid(self, share: float = 1.0) -> Branches:
-        if not share:
-            return [(1.0, None)]
-        positive, zero = self.identity.chances
-        branches: Branches = [(positive, self._size(self.rules, share)), (zero, None)]
-        return [(weight / (positive + zero), size) for weight, size in branches if weight]
-
-
-def _rank_weight(law: Law, ranks: tuple[float, ...], x: Floats) -> Floats:
-    """The density of the mixture of order statistics over the law's own; at an atom, its average."""
-    count, j = len(ranks), np.arange(len(ranks))
-    below, above = law.cdf(x)[..., None], law.tail(x)[..., None]
-    weight = count * (special.comb(count - 1, j) * below**j * above ** (count - 1 - j)) @ ranks
-    values, masses = law.atoms
-    if len(values):
-        index = np.minimum(np.searchsorted(values, x), len(values) - 1)
-        hit = values[index] == x
-        nodes, weights = np.polynomial.legendre.leggauss(count)
-        levels = (below[hit] - masses[index[hit], None] * (1 - nodes) / 2)[..., None]
-        terms = special.comb(count - 1, j) * levels**j * (1 - levels) ** (count - 1 - j)
-        weight[hit] = count * (terms @ ranks) @ weights / 2
-    return weight
-
-
-def _conditioned(
-    form: MatrixForm, ranks: tuple[float, ...], rules: tuple[SizeRule, ...]
-) -> tuple[float, MatrixForm]:
-    """Run a clock for each threshold, and for each rival order statistic, beside the claim's own.
-
-    The weight at the claim's end depends on which have finished. Conditioning on it keeps a Markov chain.
-    """
-    initial: Numbers = form.initial
-    generator: Numbers = form.generator
-    exits: Numbers = form.exits
-    rivals_done = np.zeros(len(form), dtype=np.intp)
-    clocks: list[tuple[MatrixForm, SizeRule | None]] = [(form, None)] * max(len(ranks) - 1, 0)
-    for clock, rule in clocks + [(rule.threshold.matrix_form(), rule) for rule in rules]:
-        finished = np.arange(len(clock) + 1) == len(clock)
-        generator = np.kron(generator, np.eye(len(finished))) + np.kron(np.eye(len(initial)), clock.absorbing)
-        initial = np.kron(initial, np.append(clock.initial, 0.0))
-        exits = np.kron(exits, np.where(finished, rule.large, rule.small) if rule else np.ones(len(finished)))
-        rivals_done = np.add.outer(rivals_done, finished & (rule is None)).ravel()
-    if ranks:
-        exits = exits * len(ranks) * np.array(ranks)[rivals_done]
-    kept = reachable(generator, initial != 0) & reachable(generator.T, exits > 0)
-    generator = generator[np.ix_(kept, kept)]
-    success = np.linalg.solve(-generator, exits[kept])
-    mass = float(initial[kept] @ success)
-    conditioned = generator * success / success[:, None]
-    return mass, MatrixForm(initial[kept] * success / (mass or 1), conditioned, exits[kept] / success)

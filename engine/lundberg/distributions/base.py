@@ -96,3 +96,9 @@ class Law(Part):
 
 def exp_or_inf(exponent: float) -> float:
     return math.exp(exponent) if exponent < 709 else math.inf
+
+
+def merged_atoms(values: Floats, chances: Floats) -> tuple[Floats, Floats]:
+    """Each value that can occur once, with its whole probability."""
+    distinct, index = np.unique(values[chances > 0], return_inverse=True)
+    return distinct, np.bincount(index, chances[chances > 0], len(distinct)).astype(float)

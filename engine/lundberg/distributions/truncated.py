@@ -12,7 +12,7 @@ from lundberg.errors import FieldError
 from lundberg.schema import NonNegative
 
 if TYPE_CHECKING:
-    from lundberg.distributions.composite import Distribution
+    from lundberg.distributions.union import Distribution
 
 
 class Truncated(Law):

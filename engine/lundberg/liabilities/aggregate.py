@@ -9,10 +9,11 @@ from lundberg.liabilities.arrivals.base import Period
 from lundberg.liabilities.arrivals.choice import arrival_process
 from lundberg.liabilities.cohort_measures import cohort_cells
 from lundberg.liabilities.cohorts import Occurred
-from lundberg.liabilities.long_run import discounted_away, event_rate, refuse_long_run
+from lundberg.liabilities.long_run import discounted_away, refuse_long_run
 from lundberg.liabilities.requests import AMOUNT_MEASURES, COUNT_MEASURES, AggregateRequest
 from lundberg.liabilities.stream import Stream
 from lundberg.model.arrivals import BirthArrivals
+from lundberg.model.claim_rate import event_rate
 from lundberg.results import Result
 
 METHOD = "transform of the sum, inverted by a filtered Fourier series"

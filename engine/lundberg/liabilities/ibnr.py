@@ -15,8 +15,8 @@ from lundberg.liabilities.arrivals.order_statistic import OrderStatistic
 from lundberg.liabilities.cohort_measures import cohort_cells
 from lundberg.liabilities.cohorts import Blend, Unreported
 from lundberg.liabilities.lags import Lag, memory
-from lundberg.liabilities.long_run import SEASONAL, discounted_away, is_seasonal, refuse_long_run
-from lundberg.liabilities.requests import AMOUNT_MEASURES, COUNT_MEASURES, IbnrRequest
+from lundberg.liabilities.long_run import discounted_away, refuse_long_run
+from lundberg.liabilities.requests import AMOUNT_MEASURES, COUNT_MEASURES, SEASONAL, IbnrRequest
 from lundberg.liabilities.stream import Stream
 from lundberg.model.arrivals import BirthArrivals
 from lundberg.numerics.estimate import Estimate
@@ -94,7 +94,7 @@ class _Reporting:
             return absent(
                 measures, "has no long-run value: with an infinite mean lag, unreported claims pile up"
             )
-        if is_seasonal(request.model):
+        if request.model.is_seasonal:
             cells = absent(measures, SEASONAL)
         else:
             oldest = max(memory(lag.law) for lag in stream.lags)

@@ -2,23 +2,10 @@
 
 import math
 
-from lundberg.distributions.empirical import Constant
 from lundberg.errors import InvalidRequest
-from lundberg.liabilities.arrivals.pace import Pace
 from lundberg.liabilities.requests import LiabilityRequest
 from lundberg.model import Model
-from lundberg.model.claim_rate import claimed_rate
-
-SEASONAL = "has no long-run value, as it keeps changing with the seasons; give a time"
-
-
-def is_seasonal(model: Model) -> bool:
-    return Pace(model.seasonality).varies
-
-
-def event_rate(model: Model) -> float:
-    """Claim events in a unit of time in the long run, seasons aside."""
-    return claimed_rate(Model(arrivals=model.arrivals, claims=Constant(type="constant", value=1)))
+from lundberg.model.claim_rate import event_rate
 
 
 def refuse_long_run(request: LiabilityRequest, reason: str) -> None:

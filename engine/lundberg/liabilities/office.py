@@ -6,7 +6,7 @@ import numpy as np
 
 from lundberg import progress
 from lundberg.arrays import EPSILON, Floats, Integers, Numbers
-from lundberg.chain.sizes import Branches
+from lundberg.chain.claims import Branches
 from lundberg.liabilities.batches import from_raw, log_power
 from lundberg.liabilities.total import Total
 from lundberg.numerics.estimate import Estimate

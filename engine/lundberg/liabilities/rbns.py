@@ -20,10 +20,9 @@ from lundberg.liabilities.answers import (
     tabulate,
 )
 from lundberg.liabilities.batches import from_raw
-from lundberg.liabilities.long_run import SEASONAL, is_seasonal
 from lundberg.liabilities.office import ROUNDING, Holdings, Outstanding, mixed_cumulants
 from lundberg.liabilities.payments import Evolution, Evolved
-from lundberg.liabilities.requests import RbnsRequest
+from lundberg.liabilities.requests import SEASONAL, SETTLED_MEASURES, RbnsRequest
 from lundberg.model import Model
 from lundberg.model.arrivals import PoissonArrivals
 from lundberg.model.investigation import QueueInvestigation
@@ -31,13 +30,14 @@ from lundberg.numerics.estimate import Estimate
 from lundberg.results import Result
 
 _METHOD = "mixture over the states of the office, inverted by a filtered Fourier series"
-_SETTLED = ("settled_mean", "settled_variance", "settled_correlation")
 # The chance that more timed by-claims are pending than the chain counts.
 _NEGLECTED = 1e-13
 
 
 def _wants_settled(request: RbnsRequest) -> bool:
-    return bool(set(_SETTLED) & set(request.wanted)) and any(time is not None for time in request.time)
+    return bool(set(SETTLED_MEASURES) & set(request.wanted)) and any(
+        time is not None for time in request.time
+    )
 
 
 def _needed(request: RbnsRequest) -> Model:
@@ -45,9 +45,7 @@ def _needed(request: RbnsRequest) -> Model:
     model = request.model
     if _wants_settled(request):
         return model
-    model = model.replace(
-        by_claims=None, regimes=[regime.replace(by_claims=None) for regime in model.regimes]
-    )
+    model = model.without_by_claims()
     office = model.investigation
     single = isinstance(model.arrivals, PoissonArrivals) and not model.batch and copula_ranks(model) is None
     if (
@@ -82,7 +80,7 @@ def check_rbns(request: RbnsRequest) -> None:
 
 
 def rbns(request: RbnsRequest) -> Result:
-    if is_seasonal(request.model) and set(request.time) == {None}:
+    if request.model.is_seasonal and set(request.time) == {None}:
         return tabulate(request, lambda _: absent(request.wanted, SEASONAL), _METHOD)
     return tabulate(request, _Office(request).at_time, _METHOD)
 
@@ -111,7 +109,7 @@ class _Office:
         counts = np.column_stack([held, np.zeros(len(held))])
         cells |= count_cells(self._request, lambda _: mixed_cumulants(chances, state.bias, counts), pmf)
         if time is None:
-            return cells | absent(_SETTLED, "has no long-run value, as what is settled keeps growing")
+            return cells | absent(SETTLED_MEASURES, "has no long-run value, as what is settled keeps growing")
         return cells | self._settled(state, time) if _wants_settled(self._request) else cells
 
     def _outstanding(self, state: Evolved, order: int) -> Estimate:

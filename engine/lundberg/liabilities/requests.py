@@ -7,8 +7,7 @@ from pydantic import Field, model_validator
 
 from lundberg.errors import FieldError
 from lundberg.model.arrivals import MarkovArrivals
-from lundberg.request import Request
-from lundberg.ruin.requests import Amounts, Horizons, Levels, Measures
+from lundberg.request import Amounts, Horizons, Levels, Measures, Request
 from lundberg.schema import Count, NonNegative, Real
 
 # e^100 to the third power is still far inside the range of a double.
@@ -28,6 +27,11 @@ COUNT_MEASURES: Measures = {
     "count_variance": ("time",),
     "count_pmf": ("time", "count"),
 }
+SETTLED_MEASURES: Measures = {
+    "settled_mean": ("time",),
+    "settled_variance": ("time",),
+    "settled_correlation": ("time",),
+}
 _Shared = Literal[
     "mean",
     "variance",
@@ -40,6 +44,7 @@ _Shared = Literal[
     "count_variance",
     "count_pmf",
 ]
+SEASONAL = "has no long-run value, as it keeps changing with the seasons; give a time"
 
 
 class LiabilityRequest(Request):
@@ -74,13 +79,7 @@ class RbnsRequest(LiabilityRequest):
     payment up to and including `time`: claims paid at once, claims that have left the office, and by-claims.
     """
 
-    MEASURES: ClassVar[Measures] = {
-        **AMOUNT_MEASURES,
-        **COUNT_MEASURES,
-        "settled_mean": ("time",),
-        "settled_variance": ("time",),
-        "settled_correlation": ("time",),
-    }
+    MEASURES: ClassVar[Measures] = {**AMOUNT_MEASURES, **COUNT_MEASURES, **SETTLED_MEASURES}
 
     measures: (
         tuple[Literal[_Shared, "settled_mean", "settled_variance", "settled_correlation"], ...] | None

@@ -15,7 +15,7 @@ from lundberg.liabilities.cohorts import Cohort
 from lundberg.liabilities.lags import Lag
 from lundberg.model.batch import Batch
 from lundberg.model.reporting import lag_tracks
-from lundberg.model.rules import Rule, opposite
+from lundberg.model.rules import Rule, track_rules
 from lundberg.numerics.estimate import Estimate
 
 # The relative error of a size's moment.
@@ -100,10 +100,6 @@ def _tracks(kind: Kind, lag_of: Callable[[Law], Lag] | None) -> list[tuple[tuple
     """The rules that put a claim on each track, and the track's lag."""
     if lag_of is None or kind.lag is None:
         return [((), None)]
-    tracks: list[tuple[tuple[Rule, ...], Lag | None]] = []
-    passed: tuple[Rule, ...] = ()
-    for track in lag_tracks(kind.lag):
-        share = 1.0 if track.share is None else track.share
-        tracks.append(((*passed, share), lag_of(track.lag)))
-        passed += (opposite(share),)
-    return tracks
+    tracks = lag_tracks(kind.lag)
+    rules = track_rules([track.share for track in tracks])
+    return [(own, lag_of(track.lag)) for own, track in zip(rules, tracks, strict=True)]

@@ -12,6 +12,7 @@ from typing_extensions import TypeAliasType
 from lundberg.arrays import Floats
 from lundberg.distributions import Distribution
 from lundberg.errors import FieldError
+from lundberg.model.seasonality import Seasonality
 from lundberg.numerics.markov import closed_classes, long_run
 from lundberg.schema import (
     SUM_SLACK,
@@ -26,21 +27,6 @@ from lundberg.schema import (
     require_rate_matrix,
     require_sum_of_one,
 )
-
-
-class Seasonality(Part):
-    """Factors on the claim rate over equal pieces of a period, repeating."""
-
-    period: Positive
-    """The length of one cycle."""
-    factors: tuple[NonNegative, ...] = Field(min_length=1, max_length=10_000)
-    """The factor in each piece."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if not any(self.factors):
-            raise FieldError("at least one factor must be above 0, or no claim ever arrives", "factors")
-        return self
 
 
 class PoissonArrivals(Part):

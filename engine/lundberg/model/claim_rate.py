@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from lundberg.distributions.empirical import Constant
 from lundberg.errors import InvalidRequest
 from lundberg.model.arrivals import (
     BirthArrivals,
@@ -11,13 +12,13 @@ from lundberg.model.arrivals import (
     MixedPoissonArrivals,
     PoissonArrivals,
     RenewalArrivals,
-    Seasonality,
 )
 from lundberg.model.by_claims import NextClaimByClaims
 from lundberg.model.portfolio import Model
 from lundberg.model.premium import ConstantPremium, LoadedPremium, Premium
 from lundberg.model.regimes import Terms
 from lundberg.model.rules import SizeRule, chance
+from lundberg.model.seasonality import Seasonality, pieces_of
 from lundberg.numerics.markov import long_run
 from lundberg.numerics.measure_fitting import fit_measure
 
@@ -82,31 +83,20 @@ def _birth_rate(arrivals: BirthArrivals) -> float:
 
 
 def _average_factor(seasons: list[Seasonality | None]) -> float:
-    given = [season for season in seasons if season is not None]
-    if len(given) == 2:
-        if given[0].period != given[1].period:
-            raise InvalidRequest.at(
-                "/model/seasonality/period",
-                "must equal the period of the last birth stage for the claim rate to have a long-run average",
-            )
-        edges = np.unique(np.concatenate([np.linspace(0, 1, len(s.factors) + 1) for s in given]))
-        middles = (edges[1:] + edges[:-1]) / 2
-        first, second = (
-            np.take(s.factors, (middles * len(s.factors)).astype(int), mode="clip") for s in given
+    if len({season.period for season in seasons if season}) > 1:
+        raise InvalidRequest.at(
+            "/model/seasonality/period",
+            "must equal the period of the last birth stage for the claim rate to have a long-run average",
         )
-        return float(np.diff(edges) @ (first * second))
-    return float(np.mean(given[0].factors)) if given else 1.0
+    lengths, factors = pieces_of(seasons)
+    return float(lengths @ factors / lengths.sum())
 
 
 def _markov_rate(model: Model, arrivals: MarkovArrivals, per_event: float) -> float:
     silent, claiming = arrivals.matrices
     moves_on_claims = np.count_nonzero(claiming - np.diag(claiming.diagonal())) > 0
     waiting_by_claims = isinstance(model.by_claims, NextClaimByClaims) and bool(model.regimes)
-    if (
-        model.seasonality
-        and len(set(model.seasonality.factors)) > 1
-        and (moves_on_claims or waiting_by_claims)
-    ):
+    if model.is_seasonal and (moves_on_claims or waiting_by_claims):
         raise InvalidRequest.at(
             "/model/seasonality",
             "with these arrivals the seasons shift the mix of regimes, and no long-run rate of claims is "
@@ -134,3 +124,8 @@ def _share_delayed(terms: Terms, by_claims: NextClaimByClaims) -> float:
     if not isinstance(rule, SizeRule):
         return rule
     return fit_measure(terms.claims, lambda x: chance(rule, x), [rule.threshold]).moment(0)
+
+
+def event_rate(model: Model) -> float:
+    """Claim events in a unit of time in the long run, seasons aside."""
+    return claimed_rate(Model(arrivals=model.arrivals, claims=Constant(type="constant", value=1)))

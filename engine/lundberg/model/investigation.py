@@ -78,6 +78,11 @@ class QueueInvestigation(_Office):
         return (Track(duration=self.duration),) if self.duration is not None else self.tracks or ()
 
     @property
+    def outcomes(self) -> list[tuple[Rule, float]]:
+        """As for a network, of which this is the one stage."""
+        return [(self.deny, self.paid_share)]
+
+    @property
     def capacity(self) -> int:
         return self.investigators + self.waiting_places if self.investigators else 0
 
@@ -156,12 +161,16 @@ class NetworkInvestigation(_Office):
         routing = np.array([stage.routing for stage in self.stages])
         return np.asarray(routing / (routing.sum(axis=1) + self.leaving)[:, None])
 
-    def outcome(self, stage: Stage) -> tuple[Rule, float]:
-        """The rule of denial and the paid share for a claim that leaves from this stage."""
-        return (
-            self.deny if stage.deny is None else stage.deny,
-            self.paid_share if stage.paid_share is None else stage.paid_share,
-        )
+    @property
+    def outcomes(self) -> list[tuple[Rule, float]]:
+        """The rule of denial and the paid share for a claim that leaves from each stage."""
+        return [
+            (
+                self.deny if stage.deny is None else stage.deny,
+                self.paid_share if stage.paid_share is None else stage.paid_share,
+            )
+            for stage in self.stages
+        ]
 
     @property
     def servers(self) -> int:

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from lundberg.distributions import Distribution, Law
 from lundberg.errors import FieldError
-from lundberg.model.arrivals import Arrivals, MarkovArrivals, PoissonArrivals, Seasonality
+from lundberg.model.arrivals import Arrivals, MarkovArrivals, PoissonArrivals
 from lundberg.model.batch import Batch
 from lundberg.model.by_claims import ByClaims
 from lundberg.model.dependence import Dependence
@@ -18,6 +18,7 @@ from lundberg.model.investigation import Investigation
 from lundberg.model.premium import Premium
 from lundberg.model.regimes import Regime, Terms
 from lundberg.model.reporting import ReportingLag
+from lundberg.model.seasonality import Seasonality
 from lundberg.schema import NonNegative, Part
 
 
@@ -100,6 +101,14 @@ class Model(Part):
         for regime in self.regimes:
             grouped.setdefault((regime.state, regime.to_state), []).append(regime)
         return grouped
+
+    @property
+    def is_seasonal(self) -> bool:
+        return self.seasonality is not None and self.seasonality.varies
+
+    def without_by_claims(self) -> Self:
+        regimes = tuple(regime.replace(by_claims=None) for regime in self.regimes)
+        return self.replace(by_claims=None, regimes=regimes)
 
     def distributions(self) -> Iterator[tuple[str, Law]]:
         """Every outermost distribution, with its JSON Pointer in a request."""

@@ -57,6 +57,13 @@ def require_track_shares(shares: Sequence[Rule | None]) -> None:
         raise FieldError("the last track takes the rest, so it has no share", "tracks", len(earlier), "share")
 
 
+def track_rules(shares: Sequence[Rule | None]) -> list[tuple[Rule, ...]]:
+    """For each track, the rules that put a claim on it: to pass all earlier ones, and to take this."""
+    taken = [1.0 if share is None else share for share in shares]
+    passed = [opposite(share) for share in taken]
+    return [(*passed[:index], share) for index, share in enumerate(taken)]
+
+
 def simplified(rule: Rule) -> Rule:
     """A plain number where size makes no difference."""
     return rule.small if isinstance(rule, SizeRule) and rule.small == rule.large else rule

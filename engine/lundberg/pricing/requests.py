@@ -5,7 +5,8 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from lundberg.errors import FieldError
-from lundberg.ruin.requests import Amounts, Horizons, InvertedRequest, Levels, Measures, PricedRequest
+from lundberg.request import Amounts, Horizons, Levels, Measures
+from lundberg.ruin.requests import InvertedRequest, PricedRequest
 from lundberg.schema import Count, Real
 
 

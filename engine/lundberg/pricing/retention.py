@@ -10,8 +10,8 @@ from lundberg.chain.chain import Chain
 from lundberg.chain.flow import flow_of, lump_phases
 from lundberg.chain.sizes import Size
 from lundberg.distributions import Distribution, Law
-from lundberg.distributions.composite import Layer
 from lundberg.distributions.empirical import Constant
+from lundberg.distributions.layer import Layer
 from lundberg.errors import InvalidRequest
 from lundberg.model import Model
 from lundberg.model.claim_rate import claimed_rate, premium_rate

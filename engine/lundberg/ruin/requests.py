@@ -1,6 +1,5 @@
 """The questions about ruin, which the exact engine and the simulation both answer."""
 
-from collections.abc import Mapping
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -8,13 +7,8 @@ from pydantic import Field, model_validator
 from lundberg import limits
 from lundberg.errors import FieldError
 from lundberg.model.arrivals import MarkovArrivals
-from lundberg.request import Request
-from lundberg.schema import FIRST_FAULT, Count, Level, NonNegative, Part, Positive, PositiveCount, Probability
-
-Amounts = Annotated[tuple[NonNegative, ...], Field(min_length=1), FIRST_FAULT]
-Horizons = Annotated[tuple[NonNegative | None, ...], Field(min_length=1), FIRST_FAULT]
-Levels = Annotated[tuple[Level, ...], Field(min_length=1), FIRST_FAULT]
-Measures = Mapping[str, tuple[str, ...]]
+from lundberg.request import Amounts, Horizons, Levels, Measures, Request
+from lundberg.schema import Count, NonNegative, Part, Positive, PositiveCount, Probability
 
 
 class PricedRequest(Request):

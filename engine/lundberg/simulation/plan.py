@@ -239,7 +239,7 @@ class _Planner:
         leaves_from = np.linalg.solve(np.eye(len(routing)) - routing, leaving)
         for index, stage in enumerate(network.stages):
             leaves_from[~reachable(routing.T, leaving[index] > 0), index] = 0
-            deny, paid_share = network.outcome(stage)
+            deny, paid_share = network.outcomes[index]
             self.tracks.append({"share": self.rule(1.0), "duration": self.law(stage.duration)})
             self.stages.append(
                 {

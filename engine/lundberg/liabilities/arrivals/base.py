@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lundberg.arrays import Floats, Integers, Numbers
-from lundberg.chain.sizes import Claim
+from lundberg.chain.claims import Claim
 from lundberg.liabilities.batches import event_excess
 from lundberg.model.batch import Batch
 from lundberg.model.reporting import ReportingLag

@@ -6,8 +6,8 @@ from bisect import bisect_right
 import numpy as np
 from scipy import special
 
+from lundberg.chain.claims import Claim
 from lundberg.chain.events import copula_ranks
-from lundberg.chain.sizes import Claim
 from lundberg.errors import InvalidRequest, NoExactMethod
 from lundberg.liabilities.arrivals.base import Kind, Period, Process
 from lundberg.liabilities.arrivals.birth import StagedBirth, Step

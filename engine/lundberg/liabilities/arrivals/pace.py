@@ -7,7 +7,7 @@ import numpy as np
 from lundberg.arrays import Floats
 from lundberg.errors import NoExactMethod
 from lundberg.liabilities.arrivals.base import Period
-from lundberg.model.arrivals import Seasonality
+from lundberg.model.seasonality import Seasonality
 
 _MOST_SEASONS = 100_000
 
@@ -15,10 +15,9 @@ _MOST_SEASONS = 100_000
 class Pace:
     def __init__(self, *seasons: Seasonality | None) -> None:
         given = [season for season in seasons if season is not None]
-        self._seasons = [season for season in given if len(set(season.factors)) > 1]
+        self._seasons = [season for season in given if season.varies]
         self._constant = math.prod(season.factors[0] for season in given if season not in self._seasons)
         self.highest = math.prod(max(season.factors) for season in given)
-        self.varies = bool(self._seasons)
 
     def at(self, time: Floats) -> Floats:
         factor = np.full(np.shape(time), float(self._constant))

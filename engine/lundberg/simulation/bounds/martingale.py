@@ -14,11 +14,12 @@ import numpy as np
 from scipy import special
 
 from lundberg.arrays import Floats, Integers
-from lundberg.model.arrivals import PoissonArrivals, RenewalArrivals, Seasonality
+from lundberg.model.arrivals import PoissonArrivals, RenewalArrivals
 from lundberg.model.by_claims import NextClaimByClaims
 from lundberg.model.regimes import Terms
+from lundberg.model.seasonality import Pieces, Seasonality, pieces_of
 from lundberg.simulation.bounds.savings import admitted_excesses, log_backlog
-from lundberg.simulation.bounds.seasons import Pieces, log_swing, pieces_of
+from lundberg.simulation.bounds.seasons import log_swing
 from lundberg.simulation.bounds.transforms import Points, Transforms
 from lundberg.simulation.income import Income
 from lundberg.simulation.regimes import claim_kinds, occurring_kinds, rate_matrices, size_laws

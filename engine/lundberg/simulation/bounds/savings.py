@@ -9,23 +9,21 @@ import numpy as np
 
 from lundberg.arrays import Floats
 from lundberg.distributions import Law
-from lundberg.model.investigation import NetworkInvestigation, QueueInvestigation
+from lundberg.model.investigation import Investigation, NetworkInvestigation, QueueInvestigation
 from lundberg.model.rules import Rule, SizeRule
 from lundberg.simulation.bounds.transforms import Points, Transforms
 
-AnyOffice = QueueInvestigation | NetworkInvestigation
 
-
-def largest_saved_share(office: AnyOffice | None) -> float:
+def largest_saved_share(office: Investigation | None) -> float:
     """No office saves more than this share of the amounts claimed."""
     if office is None or office.capacity == 0:
         return 0.0
-    kept = min((1 - _largest(deny)) * share for deny, share in outcomes(office))
+    kept = min((1 - _largest(deny)) * share for deny, share in office.outcomes)
     return _largest(office.select) * (1 - kept)
 
 
 def admitted_excesses(
-    transforms: Transforms, office: AnyOffice, sizes: Points, rate: float, credit: float
+    transforms: Transforms, office: Investigation, sizes: Points, rate: float, credit: float
 ) -> Floats:
     """E[e^(rate · charge)] − 1 for a claim of each size that finds room."""
     if isinstance(office, QueueInvestigation):
@@ -39,13 +37,13 @@ def admitted_excesses(
         exits = list(office.entry @ _routes(transforms, office, rate, credit))
     charged = sum(
         weight * (1 + (1 - sizes.chance_of(deny)) * sizes.excesses(rate * share))
-        for weight, (deny, share) in zip(exits, outcomes(office), strict=True)
+        for weight, (deny, share) in zip(exits, office.outcomes, strict=True)
     )
     chosen = sizes.chance_of(office.select)
     return np.asarray((1 - chosen) * sizes.excesses(rate) + chosen * (charged - 1))
 
 
-def log_backlog(transforms: Transforms, office: AnyOffice, rate: float, credit: float) -> float:
+def log_backlog(transforms: Transforms, office: Investigation, rate: float, credit: float) -> float:
     """Bounds log E[e^(rate · price of the work in hand)], however long each claim has been worked on."""
     worst = 1.0
     for law, price in _prices(office, credit):
@@ -63,13 +61,7 @@ def _largest(rule: Rule) -> float:
     return max(rule.small, rule.large) if isinstance(rule, SizeRule) else rule
 
 
-def outcomes(office: AnyOffice) -> list[tuple[Rule, float]]:
-    if isinstance(office, QueueInvestigation):
-        return [(office.deny, office.paid_share)]
-    return [office.outcome(stage) for stage in office.stages]
-
-
-def _prices(office: AnyOffice, credit: float) -> list[tuple[Law, float]]:
+def _prices(office: Investigation, credit: float) -> list[tuple[Law, float]]:
     """Each duration, and the price of a unit of it."""
     if isinstance(office, QueueInvestigation):
         return [(track.duration, credit / office.investigators) for track in office.all_tracks]

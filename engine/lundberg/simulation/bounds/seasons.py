@@ -8,25 +8,9 @@ from scipy.linalg import expm
 
 from lundberg import progress
 from lundberg.arrays import Floats
-from lundberg.model.arrivals import Seasonality
-
-# The lengths of the pieces of a period, and the factor on the claim rate in each.
-Pieces = tuple[Floats, Floats]
+from lundberg.model.seasonality import Pieces
 
 _STEPS = 24
-
-
-def pieces_of(seasons: Sequence[Seasonality | None]) -> Pieces:
-    """The product of the seasons. One with another period than the first counts at its peak."""
-    given = [season for season in seasons if season is not None]
-    if not given:
-        return np.ones(1), np.ones(1)
-    edges = np.unique(np.concatenate([np.linspace(0, 1, len(season.factors) + 1) for season in given]))
-    middles, factors = (edges[1:] + edges[:-1]) / 2, np.ones(len(edges) - 1)
-    for season in given:
-        own = np.take(season.factors, (middles * len(season.factors)).astype(int), mode="clip")
-        factors *= own if season.period == given[0].period else max(season.factors)
-    return np.diff(edges) * given[0].period, factors
 
 
 def log_swing(cases: Sequence[tuple[Floats, Floats]], pieces: Pieces, from_start: bool) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from lundberg import progress
 from lundberg.arrays import Floats
-from lundberg.liabilities.requests import RbnsRequest
+from lundberg.liabilities.requests import SETTLED_MEASURES, RbnsRequest
 from lundberg.model import Model
 from lundberg.model.arrivals import MarkovArrivals, MixedPoissonArrivals
 from lundberg.model.rules import SizeRule, opposite
@@ -15,7 +15,6 @@ from lundberg.numerics.markov import long_run
 from lundberg.results import Result
 from lundberg.simulation import effort
 from lundberg.simulation.bounds.profit import final_classes
-from lundberg.simulation.bounds.savings import outcomes
 from lundberg.simulation.effort import Estimates
 from lundberg.simulation.income import no_incomes
 from lundberg.simulation.intervals import Estimate
@@ -34,7 +33,6 @@ from lundberg.simulation.liabilities.stream import (
     rate_index,
     steady_event_rate,
     why_no_long_run,
-    without_by_claims,
 )
 from lundberg.simulation.moments import Sample, Tails
 from lundberg.simulation.paths import ENDLESSLY, Batch, Course, follow
@@ -42,7 +40,6 @@ from lundberg.simulation.plan import plan_of
 from lundberg.simulation.regimes import size_laws
 from lundberg.simulation.watching import too_long
 
-_SETTLED = ("settled_mean", "settled_variance", "settled_correlation")
 # In the long run the office is looked at this often in the cycle that a given moment falls in.
 _LOOKS_A_CYCLE = 0.25
 _PILOT_CYCLES, _PILOT_WORK = 1_000, 10_000_000
@@ -77,7 +74,11 @@ def _at_times(request: RbnsRequest, times: Floats) -> Estimates:
         )
         settled = Sample(paid, NO_TAILS if unstarted and not paid.any() else paid_tails, float(events.sum()))
         others = dict(
-            zip(_SETTLED, (settled.mean, settled.variance, lambda: settled.correlation(amount)), strict=True)
+            zip(
+                SETTLED_MEASURES,
+                (settled.mean, settled.variance, lambda: settled.correlation(amount)),
+                strict=True,
+            )
         )
         return measures_of(request, amount, Sample(held, NO_TAILS if unstarted else Tails()), others)
 
@@ -99,8 +100,8 @@ def _outstanding_tails(model: Model) -> Tails:
             return 0.0 if rule.large else rule.threshold.tail_index
         return 0.0 if rule else math.inf
 
-    tails = Tails.of_claims(model, size_laws(without_by_claims(model)))
-    paying = min((thinning(opposite(deny)) for deny, share in outcomes(office) if share), default=math.inf)
+    tails = Tails.of_claims(model, size_laws(model.without_by_claims()))
+    paying = min((thinning(opposite(deny)) for deny, share in office.outcomes if share), default=math.inf)
     thinner = thinning(office.select) + paying if office.capacity else math.inf
     if not thinner:
         return tails
@@ -111,10 +112,10 @@ def _outstanding_tails(model: Model) -> Tails:
 def _long_run(request: RbnsRequest) -> Estimates:
     """The office starts afresh whenever a claim finds it empty. Looks at random times in whole cycles
     between such claims see the long run without bias."""
-    found = missing(_SETTLED, "has no long-run value: what is settled grows without end")
+    found = missing(SETTLED_MEASURES, "has no long-run value: what is settled grows without end")
     if obstacle := why_no_long_run(request.model):
         return missing(request.wanted, obstacle) | found
-    if set(request.wanted) <= set(_SETTLED):
+    if set(request.wanted) <= set(SETTLED_MEASURES):
         return found
     model = _from_a_fresh_start(request)
     plan, tails = plan_of(model, no_incomes(model)), _outstanding_tails(model)
@@ -151,7 +152,7 @@ def _long_run(request: RbnsRequest) -> Estimates:
 
 def _from_a_fresh_start(request: RbnsRequest) -> Model:
     steady_event_rate(request)
-    model = in_last_stage(without_by_claims(request.model))
+    model = in_last_stage(request.model.without_by_claims())
     arrivals, office = model.arrivals, model.investigation
     assert office is not None
     if isinstance(arrivals, MixedPoissonArrivals) or len(final_classes(model)) > 1:

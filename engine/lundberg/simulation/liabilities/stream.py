@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 
 from lundberg import progress
 from lundberg.arrays import Floats
-from lundberg.distributions.empirical import Constant
 from lundberg.errors import InvalidRequest
-from lundberg.liabilities.requests import LiabilityRequest
+from lundberg.liabilities.requests import SEASONAL, LiabilityRequest
 from lundberg.model import Model
 from lundberg.model.arrivals import BirthArrivals, MixedPoissonArrivals, PoissonArrivals, RenewalArrivals
-from lundberg.model.claim_rate import claimed_rate
+from lundberg.model.claim_rate import event_rate
 from lundberg.simulation.income import no_incomes
 from lundberg.simulation.kernels.records import ROUNDING
 from lundberg.simulation.moments import Tails, batch_reach
@@ -26,12 +25,6 @@ from lundberg.simulation.regimes import size_laws
 _DISCOUNTED_AWAY = 32
 
 
-def without_by_claims(model: Model) -> Model:
-    return model.replace(
-        by_claims=None, regimes=tuple(regime.replace(by_claims=None) for regime in model.regimes)
-    )
-
-
 @dataclass(frozen=True)
 class Stream:
     model: Model
@@ -41,7 +34,7 @@ class Stream:
 
     @classmethod
     def of(cls, model: Model) -> "Stream":
-        model = without_by_claims(model).replace(investigation=None)
+        model = model.without_by_claims().replace(investigation=None)
         return cls(model, plan_of(model, no_incomes(model)), rate_index(model))
 
     def amount_tails(self, discount_rate: float, start: float, end: float) -> Tails:
@@ -87,8 +80,7 @@ def long_run_refusal(request: LiabilityRequest, cause: str) -> InvalidRequest:
 
 def steady_event_rate(request: LiabilityRequest) -> float:
     """Claim events in a unit of time in the long run, seasons aside. Refuses if that is 0 or infinite."""
-    arrivals = request.model.arrivals
-    rate = claimed_rate(Model(arrivals=arrivals, claims=Constant(type="constant", value=1)))
+    rate = event_rate(request.model)
     if not 0 < rate < math.inf:
         raise long_run_refusal(request, f"the claim rate {'has no finite mean' if rate else 'falls to 0'}")
     return rate
@@ -101,8 +93,8 @@ def why_no_long_run(model: Model) -> str | None:
         model.seasonality,
         arrivals.stages[-1].seasonality if isinstance(arrivals, BirthArrivals) else None,
     ]
-    if any(season and len(set(season.factors)) > 1 for season in seasons):
-        return "has no long-run value, as it keeps changing with the seasons; give a time"
+    if any(season and season.varies for season in seasons):
+        return SEASONAL
     if isinstance(arrivals, RenewalArrivals) and arrivals.interarrival.atoms[1].sum() > 1 - 1e-9:
         return "has no long-run value, as claims keep to the rhythm of their fixed waits; give a time"
     return None

@@ -147,7 +147,7 @@ def _season_around(model: Model, time: float) -> tuple[float, float]:
     stages = model.arrivals.stages if isinstance(model.arrivals, BirthArrivals) else ()
     start, end = 0.0, math.inf
     for season in (model.seasonality, *(stage.seasonality for stage in stages)):
-        if season and len(set(season.factors)) > 1:
+        if season and season.varies:
             length = season.period / len(season.factors)
             piece = math.floor(time / length * (1 + 1e-12))
             start, end = max(start, piece * length), min(end, (piece + 1) * length)

@@ -1,0 +1,110 @@
+"""The part of a loss that a policy or a treaty covers."""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from lundberg.arrays import Floats
+from lundberg.distributions.base import Law, merged_atoms
+from lundberg.distributions.matrix_form import MatrixForm
+from lundberg.schema import NonNegative, Positive
+
+if TYPE_CHECKING:
+    from lundberg.distributions.union import Distribution
+
+
+class Layer(Law):
+    """share · min(max(X − deductible, 0), limit), for each loss X: a loss below the deductible pays 0."""
+
+    type: Literal["layer"]
+    base: "Distribution"
+    """The loss from the ground up."""
+    deductible: NonNegative = 0
+    """The part of each loss that is not covered."""
+    limit: Positive | None = None
+    """The width of the layer; by default it has no top."""
+    share: Annotated[Positive, Field(le=1)] = 1
+    """The part of the layer that is held."""
+
+    @property
+    def _top(self) -> float:
+        return math.inf if self.limit is None else self.share * self.limit
+
+    def _paid(self, loss: Floats) -> Floats:
+        return np.minimum(self.share * np.maximum(loss - self.deductible, 0), self._top)
+
+    def _loss(self, x: Floats) -> Floats:
+        """The largest loss that pays no more than x, such that rounding moves no atom across it."""
+        loss = self.deductible + x / self.share
+        values = self.base.atoms[0]
+        if not len(values):
+            return loss
+        covered = np.searchsorted(self._paid(values), x, side="right")
+        fences = np.concatenate([[0.0], values, [np.inf]])
+        return np.asarray(np.clip(loss, fences[covered], np.nextafter(fences[covered + 1], 0)))
+
+    def tail(self, x: Floats) -> Floats:
+        return np.where(x < self._top, self.base.tail(self._loss(x)), 0.0)
+
+    def cdf(self, x: Floats) -> Floats:
+        return np.where(x < self._top, self.base.cdf(self._loss(x)), 1.0)
+
+    def density(self, x: Floats) -> Floats:
+        return np.where(x < self._top, self.base.density(self.deductible + x / self.share) / self.share, 0.0)
+
+    def quantile(self, level: Floats) -> Floats:
+        return self._paid(self.base.quantile(level))
+
+    def sample(self, random: np.random.Generator, size: int) -> Floats:
+        return self._paid(self.base.sample(random, size))
+
+    @property
+    def _only_scales(self) -> bool:
+        return self.deductible == 0 and self.limit is None
+
+    def _moment(self, order: int) -> float:
+        return self.share**order * self.base.moment(order) if self._only_scales else super()._moment(order)
+
+    @cached_property
+    def _atoms(self) -> tuple[Floats, Floats]:
+        values, chances = self.base.atoms
+        ceiling = self.deductible + (self.limit or math.inf)
+        inside = (values > self.deductible) & (values <= ceiling)
+        below = self.base.cdf(np.array([self.deductible]))
+        above = self.base.tail(np.array([ceiling])) if self.limit else np.zeros(1)
+        return merged_atoms(
+            np.concatenate([[0.0], self._paid(values[inside]), [self._top]]),
+            np.concatenate([below, chances[inside], above]),
+        )
+
+    @property
+    def atoms(self) -> tuple[Floats, Floats]:
+        return self._atoms
+
+    @property
+    def landmarks(self) -> Floats:
+        marks = self.base.landmarks
+        # A deductible beyond all of the base's own marks still leaves a tail to integrate.
+        return self._paid(np.append(marks, 2 * self.deductible)) if len(marks) else marks
+
+    @property
+    def largest(self) -> float:
+        return float(self._paid(np.array(self.base.largest)))
+
+    @property
+    def tail_index(self) -> float:
+        return math.inf if self.limit else self.base.tail_index
+
+    @property
+    def decay_rate(self) -> float:
+        return math.inf if self.limit else self.base.decay_rate / self.share
+
+    @property
+    def phases(self) -> int | None:
+        return self.base.phases if self._only_scales else None
+
+    def matrix_form(self) -> MatrixForm:
+        return self.base.matrix_form().scaled(self.share) if self._only_scales else super().matrix_form()
