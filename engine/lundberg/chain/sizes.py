@@ -18,6 +18,8 @@ from lundberg.numerics.transforms import laplace
 
 # Weighting multiplies the phases. Past this many, the size is better treated as a general one.
 _MOST_WEIGHTED_PHASES = 200
+# The relative error of a size's moment.
+MOMENT_ROUNDING = 2e-14
 
 
 @dataclass(frozen=True, eq=False)

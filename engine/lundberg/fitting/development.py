@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lundberg import progress
-from lundberg.arrays import Floats
+from lundberg.arrays import Floats, Mask
 from lundberg.fitting.delays import Delays, fit_delay
 from lundberg.fitting.reading.claims import Claims
-from lundberg.fitting.reading.findings import Mask, counted
+from lundberg.fitting.reading.findings import counted
 from lundberg.fitting.schema import DelayFit, FitOptions
 from lundberg.fitting.timeline import Timeline
 

@@ -7,7 +7,7 @@ import numpy as np
 from lundberg.liabilities.answers import Cells, absent, tabulate
 from lundberg.liabilities.arrivals.base import Period
 from lundberg.liabilities.arrivals.choice import arrival_process
-from lundberg.liabilities.cohort_measures import cohort_cells
+from lundberg.liabilities.cohort_measures import METHOD, cohort_cells
 from lundberg.liabilities.cohorts import Occurred
 from lundberg.liabilities.long_run import discounted_away, refuse_long_run
 from lundberg.liabilities.requests import AMOUNT_MEASURES, COUNT_MEASURES, AggregateRequest
@@ -16,7 +16,6 @@ from lundberg.model.arrivals import BirthArrivals
 from lundberg.model.claim_rate import event_rate
 from lundberg.results import Result
 
-METHOD = "transform of the sum, inverted by a filtered Fourier series"
 _ENDLESS = "is infinite, as claims go on for ever"
 
 

@@ -4,11 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from lundberg.liabilities.answers import Cells, amount_cells, count_cells, pmf_of
+from lundberg.liabilities.answers import Cells
 from lundberg.liabilities.arrivals.order_statistic import OrderStatistic
 from lundberg.liabilities.cohorts import Cohort
 from lundberg.liabilities.counted import by_count
 from lundberg.liabilities.discounted_total import DiscountedTotal
+from lundberg.liabilities.measures import amount_cells, count_cells, pmf_of
 from lundberg.liabilities.requests import LiabilityRequest
 from lundberg.liabilities.smearing import smeared
 from lundberg.liabilities.stream import Stream
@@ -18,6 +19,7 @@ from lundberg.numerics.measure import Measure
 
 # With more claims than this, the corners of their sizes no longer show in the total.
 _FEW_CLAIMS = 60
+METHOD = "transform of the sum, inverted by a filtered Fourier series"
 
 
 def cohort_cells(

@@ -9,12 +9,13 @@ import numpy as np
 
 from lundberg.arrays import EPSILON, Floats
 from lundberg.liabilities.jumps import Jumps, listed, on_lattice
-from lundberg.liabilities.lattice import SNAP, Lattice
+from lundberg.liabilities.lattice import Lattice
 from lundberg.liabilities.ripple import Ripple
 from lundberg.liabilities.total import TooFine, Total
 from lundberg.numerics.estimate import Estimate
 from lundberg.numerics.fourier_series import FourierSeries
-from lundberg.numerics.spectrum import Line
+from lundberg.numerics.harmonics import Harmonics
+from lundberg.numerics.span import SNAP
 
 # The period is four times the top, and is damped by e^−24. So rounding grows by e^6 at most, and what
 # wraps around is e^−24 of the tail beyond x.
@@ -42,7 +43,7 @@ class Curve:
     """`jumps`, which are known exactly, plus a Fourier series for the rest."""
 
     def __init__(
-        self, total: Total, line: Line, transform: Estimate, jumps: Jumps, ripple: Ripple, span: float
+        self, total: Total, line: Harmonics, transform: Estimate, jumps: Jumps, ripple: Ripple, span: float
     ) -> None:
         """`span` is that of a lattice on which the whole total lies, though too fine for `jumps`; or 0."""
         self.top = line.period / _PERIOD
@@ -131,7 +132,7 @@ class Curves:
         count = _FEWEST_TERMS
         while count <= max(total.most_terms, _FEWEST_TERMS):
             try:
-                more = total.on(Line(_DAMPING / period, period, count, len(transform.value)))
+                more = total.on(Harmonics(_DAMPING / period, period, count, len(transform.value)))
             except TooFine:
                 return
             transform = Estimate.concatenate([transform, more])
@@ -141,5 +142,7 @@ class Curves:
             elif count == _TERMS_BEFORE_LISTING and jumps.left_out:
                 jumps = listed(total, 1.2 * top) or jumps
             span = lattice.span if lattice and lattice.pure else 0.0
-            yield Curve(total, Line(_DAMPING / period, period, count), transform, jumps, self._ripple, span)
+            yield Curve(
+                total, Harmonics(_DAMPING / period, period, count), transform, jumps, self._ripple, span
+            )
             count *= 2

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from lundberg.arrays import Floats
+from lundberg.arrays import Floats, Integers
 from lundberg.errors import NoExactMethod
 from lundberg.liabilities.arrivals.base import Marks
 from lundberg.liabilities.cohorts import Cohort
@@ -14,8 +14,8 @@ from lundberg.liabilities.discounting import DiscountTable
 from lundberg.liabilities.stream import Stream
 from lundberg.liabilities.stream_total import PlainTotal
 from lundberg.numerics.estimate import Estimate
+from lundberg.numerics.harmonics import Harmonics, subdivided
 from lundberg.numerics.measure import Measure
-from lundberg.numerics.spectrum import Line, subdivided
 
 _MOST_DISCOUNTED_LAGS = 500
 
@@ -48,7 +48,7 @@ class DiscountedTotal(PlainTotal):
         longest = max((float(lag.law.quantile(level)[0]) for lag in self._stream.lags), default=0.0)
         return float(ends.min()), float(ends.max()) + cohort.lag_discount_rate * longest
 
-    def _vanishing(self, line: Line) -> float:
+    def _vanishing(self, line: Harmonics) -> float:
         """The exponent past which all claims together are too small to be felt."""
         felt = math.log(1e18 * (1 + self.claims.sum()))
         return max(
@@ -56,7 +56,7 @@ class DiscountedTotal(PlainTotal):
             for size in self.sizes
         )
 
-    def on(self, line: Line) -> Estimate:
+    def on(self, line: Harmonics) -> Estimate:
         low, high = self._exponents
         high = min(high, max(self._vanishing(line), low))
         # Many claims need many terms, and then reach the tolerance. Few claims with corners may never.
@@ -90,16 +90,14 @@ class DiscountedTotal(PlainTotal):
 
 def _usual(size: Measure) -> float:
     """A size that bounds 1 − φ(s) by (|s| · size)^min(α, 1), within a modest factor."""
-    x, weights = np.append(size.atoms, size.nodes), np.append(size.masses, size.weights)
+    x, weights = size.quadrature()
     power = min(0.9 * size.tail_index, 1)
     return float((weights @ x**power) ** (1 / power))
 
 
-def _longer(lag: Measure, ages: Floats) -> tuple[np.ndarray, Floats, Floats]:
+def _longer(lag: Measure, ages: Floats) -> tuple[Integers, Floats, Floats]:
     """Quadrature points of the lags over each age: the index of the age, the lag and its mass."""
-    parts = [lag.cut(age)[1] for age in ages]
-    waits = [np.append(part.atoms, part.nodes) for part in parts]
-    masses = [np.append(part.masses, part.weights) for part in parts]
+    waits, masses = zip(*(lag.cut(age)[1].quadrature() for age in ages), strict=True)
     return (
         np.repeat(np.arange(len(ages)), list(map(len, waits))),
         np.concatenate(waits),

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
 
-from lundberg.arrays import Floats, Numbers
+from lundberg.arrays import Floats, Integers, Numbers
 from lundberg.liabilities.total import TooFine
+from lundberg.numerics.harmonics import Harmonics, excess_on
 from lundberg.numerics.measure import NODES, ORDER, TO_LEGENDRE, Measure
-from lundberg.numerics.spectrum import Line, excess_on
 
 _FIRST_WIDTH = 0.5
 _WIDEST = 2.0
@@ -18,7 +18,7 @@ _WIDEST = 2.0
 class DiscountTable:
     """φ(s · e^(−z)) − 1 for each size, as polynomial pieces in z. Outside the range it is held constant."""
 
-    def __init__(self, sizes: Sequence[Measure], line: Line, low: float, high: float, most: int) -> None:
+    def __init__(self, sizes: Sequence[Measure], line: Harmonics, low: float, high: float, most: int) -> None:
         """Raises TooFine past `most` entries, unless these are the first points of the line."""
         high = max(high, low + 1e-9 * max(abs(low), 1))
         pieces: list[Numbers] = []
@@ -48,7 +48,7 @@ class DiscountTable:
         # Legendre coefficients, by size, piece and degree.
         self.table: Numbers = np.stack(pieces, axis=1).reshape(-1, len(line.points))
 
-    def weights(self, size: int, rows: np.ndarray, z: Floats, masses: Floats, count: int) -> sparse.csr_array:
+    def weights(self, size: int, rows: Integers, z: Floats, masses: Floats, count: int) -> sparse.csr_array:
         """Row r of this matrix, times the table, sums mass · (φ(s · e^(−z)) − 1) over its own points."""
         edges, pieces = self._edges, len(self._edges) - 1
         z = np.clip(z, edges[0], edges[-1])

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import special
 
 from lundberg import progress
-from lundberg.arrays import Floats
+from lundberg.arrays import Floats, Mask
 from lundberg.liabilities.curve import Curve, Curves
-from lundberg.liabilities.lattice import SNAP
 from lundberg.liabilities.total import Total
 from lundberg.numerics.estimate import Estimate
+from lundberg.numerics.span import SNAP
 
 # A curve is refined for the points from this share of its top upwards. Lower ones get their own.
 _LOWEST = 1 / 3
@@ -23,7 +23,7 @@ def _unknown(count: int) -> Estimate:
     return Estimate.of(np.full(count, np.nan), np.inf)
 
 
-class Distribution:
+class TotalDistribution:
     """`mean` and `deviation` may be infinite; what needs the mean is then left unknown."""
 
     def __init__(self, total: Total, mean: Estimate, deviation: float, accuracy: float) -> None:
@@ -36,7 +36,7 @@ class Distribution:
         # Every curve that has been refined to the end, as its points may serve again.
         self._finished: list[Curve] = []
 
-    def _met(self, estimate: Estimate, unit: float) -> np.ndarray:
+    def _met(self, estimate: Estimate, unit: float) -> Mask:
         return estimate.error <= self._accuracy * np.maximum(abs(estimate.value), unit)
 
     def at(self, amounts: Sequence[float], *, with_stop_loss: bool) -> tuple[Estimate, Estimate]:
@@ -46,7 +46,7 @@ class Distribution:
         pending = x > 1e-200
         cdf[~pending], stop_loss[~pending] = self._total.nothing, self._mean
 
-        def read(curve: Curve) -> np.ndarray:
+        def read(curve: Curve) -> Mask:
             """Improve the answers below the top, and say which would gain from more terms."""
             inside = np.flatnonzero(pending & (x <= curve.top))
             readings = [(cdf, curve.cdf(x[inside]), 1.0)]
@@ -137,7 +137,7 @@ class Distribution:
             return 1.25 * max(value + error, 1e-6 * curve.top)
         return math.nan
 
-    def _read_levels(self, curve: Curve, level: Floats) -> tuple[Estimate, Estimate, np.ndarray]:
+    def _read_levels(self, curve: Curve, level: Floats) -> tuple[Estimate, Estimate, Mask]:
         """VaR, TVaR, and whether more terms would help them."""
         middle = _crossing(curve, level)
         # At an atom the search stops just short, by the margin that is allowed for rounding.

@@ -7,15 +7,15 @@ import numpy as np
 
 from lundberg.distributions import Law
 from lundberg.errors import NoExactMethod
-from lundberg.liabilities.aggregate import METHOD
-from lundberg.liabilities.answers import Cells, absent, correlation, mean_and_variance, nothing, tabulate
+from lundberg.liabilities.answers import Cells, absent, tabulate
 from lundberg.liabilities.arrivals.base import Period
 from lundberg.liabilities.arrivals.choice import arrival_process
 from lundberg.liabilities.arrivals.order_statistic import OrderStatistic
-from lundberg.liabilities.cohort_measures import cohort_cells
+from lundberg.liabilities.cohort_measures import METHOD, cohort_cells
 from lundberg.liabilities.cohorts import Blend, Unreported
 from lundberg.liabilities.lags import Lag, memory
 from lundberg.liabilities.long_run import discounted_away, refuse_long_run
+from lundberg.liabilities.measures import correlation, mean_and_variance, nothing
 from lundberg.liabilities.requests import AMOUNT_MEASURES, COUNT_MEASURES, SEASONAL, IbnrRequest
 from lundberg.liabilities.stream import Stream
 from lundberg.model.arrivals import BirthArrivals

@@ -12,18 +12,15 @@ from scipy import fft
 from lundberg import progress
 from lundberg.arrays import Floats, Numbers
 from lundberg.liabilities.counted import count_distribution
-from lundberg.liabilities.lattice import SNAP, Lattice
+from lundberg.liabilities.lattice import Lattice
 from lundberg.liabilities.total import Total
 from lundberg.numerics.cumulative import Cumulative
-from lundberg.numerics.measure import ORDER, Measure
-from lundberg.numerics.spectrum import Line, excess_on
+from lundberg.numerics.harmonics import Harmonics, excess_on
+from lundberg.numerics.measure import Measure
+from lundberg.numerics.span import SNAP
 
 _MOST_SHIFTS = 200
 _MOST_SUMS = 3_000_000
-
-
-def atoms_only(atoms: Floats, masses: Floats) -> Measure:
-    return Measure(atoms, masses, np.empty(0), np.empty(0), np.empty((0, ORDER)))
 
 
 @dataclass(frozen=True)
@@ -37,7 +34,7 @@ class Jumps:
     def mass(self) -> float:
         return sum(shifts.moment(0) * other.measure.moment(0) for shifts, other in self.terms)
 
-    def on(self, line: Line) -> Numbers:
+    def on(self, line: Harmonics) -> Numbers:
         def transform(measure: Measure) -> Numbers | float:
             moved = len(measure.left) or measure.atoms.any()
             return measure.moment(0) + (excess_on(line, measure)[0] if moved else 0.0)
@@ -54,7 +51,7 @@ class Jumps:
 
 
 def _alone(atoms: Floats, masses: Floats) -> tuple[Measure, Cumulative]:
-    return atoms_only(np.zeros(1), np.ones(1)), Cumulative(atoms_only(atoms, masses))
+    return Measure.of_atoms(np.zeros(1), np.ones(1)), Cumulative(Measure.of_atoms(atoms, masses))
 
 
 def on_lattice(total: Total, lattice: Lattice | None) -> Jumps:
@@ -88,7 +85,7 @@ def on_lattice(total: Total, lattice: Lattice | None) -> Jumps:
         chosen = np.sort(np.argsort(-chances)[:_MOST_SHIFTS])
         chosen = chosen[chances[chosen] > 1e-13]
         if len(chosen):
-            terms.append((atoms_only(places[chosen], chances[chosen]), Cumulative(rests[i])))
+            terms.append((Measure.of_atoms(places[chosen], chances[chosen]), Cumulative(rests[i])))
     return Jumps(terms, float(lattice is None))
 
 

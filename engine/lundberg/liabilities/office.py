@@ -5,15 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from lundberg import progress
-from lundberg.arrays import EPSILON, Floats, Integers, Numbers
+from lundberg.arrays import EPSILON, Floats, Integers, Mask, Numbers
 from lundberg.chain.claims import Branches
-from lundberg.liabilities.batches import from_raw, log_power
+from lundberg.chain.sizes import MOMENT_ROUNDING
+from lundberg.liabilities.batches import log_power
 from lundberg.liabilities.total import Total
 from lundberg.numerics.estimate import Estimate
+from lundberg.numerics.moments import from_raw
 
 _ENTRIES_AT_ONCE = 2**20
-# The relative error of a size's moment.
-ROUNDING = 2e-14
 
 
 class Holdings:
@@ -30,7 +30,7 @@ class Holdings:
         self.chances, same = np.unique(table, axis=0, return_inverse=True)
         self.holding = holding @ (same.reshape(-1, 1) == np.arange(len(self.chances)))
 
-    def state_cumulants(self, order: int) -> tuple[Floats, np.ndarray]:
+    def state_cumulants(self, order: int) -> tuple[Floats, Mask]:
         """The cumulants of the amount in each state, and where they are infinite instead."""
         moments = np.array([[size.moment(k) for k in (1, 2, 3)[:order]] for size in self.sizes]).reshape(
             -1, order
@@ -52,7 +52,7 @@ def mixed_cumulants(chances: Floats, bias: float, own: Floats) -> Estimate:
     ]
     values = np.array([chances @ term for term in terms[:order]])
     size = np.array([abs(chances) @ abs(term) for term in terms[:order]])
-    return Estimate(values, size * (bias + ROUNDING) * 4.0 ** np.arange(order))
+    return Estimate(values, size * (bias + MOMENT_ROUNDING) * 4.0 ** np.arange(order))
 
 
 class Outstanding(Total):

@@ -7,26 +7,20 @@ import numpy as np
 
 from lundberg.chain.compiler import Compiler, compile_chain
 from lundberg.chain.events import copula_ranks
+from lundberg.chain.sizes import MOMENT_ROUNDING
 from lundberg.distributions import Law
 from lundberg.distributions.gamma import Exponential
 from lundberg.errors import NoExactMethod
-from lundberg.liabilities.answers import (
-    Cells,
-    absent,
-    amount_cells,
-    correlation,
-    count_cells,
-    mean_and_variance,
-    tabulate,
-)
-from lundberg.liabilities.batches import from_raw
-from lundberg.liabilities.office import ROUNDING, Holdings, Outstanding, mixed_cumulants
-from lundberg.liabilities.payments import Evolution, Evolved
+from lundberg.liabilities.answers import Cells, absent, tabulate
+from lundberg.liabilities.evolution import Evolution, Evolved
+from lundberg.liabilities.measures import amount_cells, correlation, count_cells, mean_and_variance
+from lundberg.liabilities.office import Holdings, Outstanding, mixed_cumulants
 from lundberg.liabilities.requests import SEASONAL, SETTLED_MEASURES, RbnsRequest
 from lundberg.model import Model
 from lundberg.model.arrivals import PoissonArrivals
 from lundberg.model.investigation import QueueInvestigation
 from lundberg.numerics.estimate import Estimate
+from lundberg.numerics.moments import from_raw
 from lundberg.results import Result
 
 _METHOD = "mixture over the states of the office, inverted by a filtered Fourier series"
@@ -121,7 +115,7 @@ class _Office:
     def _settled(self, state: Evolved, time: float) -> Cells:
         unit, rows = self._evolution.unit, state.rows
         settled = Estimate.of(np.full(2, math.inf if time else 0.0))
-        bias = state.bias + ROUNDING + 1e3 * _NEGLECTED * self._chain.truncated
+        bias = state.bias + MOMENT_ROUNDING + 1e3 * _NEGLECTED * self._chain.truncated
         if len(rows) > 1 and time:
             # What is paid in each state has its own sign about the mean, so errors go by the deviation.
             sizes = abs(rows[1:]).sum(axis=1)

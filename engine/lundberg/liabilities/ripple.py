@@ -14,7 +14,7 @@ from scipy import special
 from lundberg.arrays import Floats, Numbers
 from lundberg.liabilities.batches import event_excess
 from lundberg.liabilities.total import Total
-from lundberg.numerics.spectrum import Line, excess_on
+from lundberg.numerics.harmonics import Harmonics, excess_on
 
 # A lower peak has died out before a series of the shortest length fails to reach it.
 _LOW_PEAK = 0.3
@@ -35,7 +35,7 @@ class Ripple:
         self._large = total.size_exceeded(0.1)
         self._peaks = [self._scan(events=False)] + ([self._scan(events=True)] if total.batch else [])
 
-    def _transform(self, line: Line, events: bool) -> Numbers:
+    def _transform(self, line: Harmonics, events: bool) -> Numbers:
         excess = self._total.shares @ np.concatenate([excess_on(line, size) for size in self._total.sizes])
         return 1 + (event_excess(self._total.batch, excess) if events else excess)
 
@@ -45,7 +45,7 @@ class Ripple:
         period = 60 * self._large * batch
         atomic = max(size.masses.sum() for size in total.sizes) > _LOW_PEAK
         for count in (256, 2**15):
-            values = self._transform(Line(0.0, period, count), events)
+            values = self._transform(Harmonics(0.0, period, count), events)
             real, height = values.real, abs(values)
             at = 1 + np.flatnonzero(
                 (real[1:-1] > np.maximum(real[:-2], _LOW_PEAK)) & (real[1:-1] >= real[2:])

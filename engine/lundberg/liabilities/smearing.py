@@ -1,6 +1,7 @@
 """The distribution of a claim times e^(−Z), for an independent Z with a density."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -54,9 +55,8 @@ def smeared(
 
     table = (heights / y).reshape(-1, ORDER)
     kept = table.any(axis=1)
-    found = Measure(
-        np.empty(0), np.empty(0), ends[:-1][kept], ends[1:][kept], table[kept], size.beyond, size.tail_index
-    )
+    found = Measure.of_pieces(ends[:-1][kept], ends[1:][kept], table[kept])
+    found = replace(found, beyond=size.beyond, tail_index=size.tail_index)
     mass = found.moment(0)
     error = abs(mass - 1) + float(abs(found.heights @ TO_LEGENDRE[:, -1]) @ found.half_widths) / 4
     return (found.times(1 / mass), error) if error < _WORST else None

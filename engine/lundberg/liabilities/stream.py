@@ -7,19 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from lundberg.arrays import Floats
-from lundberg.chain.sizes import Size
+from lundberg.chain.sizes import MOMENT_ROUNDING, Size
 from lundberg.distributions import Law
 from lundberg.liabilities.arrivals.base import Kind, Process
-from lundberg.liabilities.batches import composed, factorial_moments
+from lundberg.liabilities.batches import factorial_moments
 from lundberg.liabilities.cohorts import Cohort
 from lundberg.liabilities.lags import Lag
 from lundberg.model.batch import Batch
 from lundberg.model.reporting import lag_tracks
 from lundberg.model.rules import Rule, track_rules
 from lundberg.numerics.estimate import Estimate
-
-# The relative error of a size's moment.
-_ROUNDING = 2e-14
+from lundberg.numerics.moments import composed
 
 
 @dataclass(frozen=True)
@@ -72,7 +70,7 @@ class Stream:
         scale = abs(found.value)
         # A third central moment may be near 0 by cancellation.
         scale[2:] += scale[1:2] ** 1.5 if len(scale) > 2 else 0
-        return found.widened(_ROUNDING * np.arange(1, len(powers) + 1) * scale)
+        return found.widened(MOMENT_ROUNDING * np.arange(1, len(powers) + 1) * scale)
 
     def expected(self, cohort: Cohort, counted: Callable[[Sort], bool], power: int = 0) -> float:
         """The expected sum of factor^power over some sorts of claim."""

@@ -7,10 +7,10 @@ import numpy as np
 from lundberg.arrays import Floats, Numbers
 from lundberg.liabilities.arrivals.base import Marks
 from lundberg.liabilities.cohorts import Cohort
-from lundberg.liabilities.jumps import atoms_only
 from lundberg.liabilities.stream import Sort, Stream
 from lundberg.liabilities.total import Total
 from lundberg.numerics.estimate import Estimate
+from lundberg.numerics.measure import Measure
 
 
 class PlainTotal(Total):
@@ -21,7 +21,7 @@ class PlainTotal(Total):
         self._sorts: list[tuple[Sort, int]]
         if counting:
             self._sorts = [(sort, 0) for sort in stream.sorts]
-            self.sizes = [atoms_only(np.ones(1), np.ones(1))]
+            self.sizes = [Measure.of_atoms(np.ones(1), np.ones(1))]
         else:
             self._sorts = [(sort, distinct.index(sort.size)) for sort in stream.sorts if sort.size]
             self.sizes = [size.measure() for size in distinct]

@@ -10,8 +10,8 @@ from lundberg.arrays import EPSILON, Floats, Numbers
 from lundberg.model.batch import Batch
 from lundberg.numerics.cumulative import Cumulative
 from lundberg.numerics.estimate import Estimate
+from lundberg.numerics.harmonics import Harmonics, excess_on
 from lundberg.numerics.measure import Measure
-from lundberg.numerics.spectrum import Line, excess_on
 
 _LADDER = 2.0 ** np.arange(-300, 500, 0.25)
 
@@ -39,7 +39,7 @@ class Total(ABC):
     def given(self, excess: Numbers) -> Estimate:
         """E[Π (1 + excess[size of the claim, k])] over all claims, for each column k."""
 
-    def on(self, line: Line) -> Estimate:
+    def on(self, line: Harmonics) -> Estimate:
         """E[e^(−s · total)]."""
         return self.given(np.concatenate([excess_on(line, size) for size in self.sizes]))
 

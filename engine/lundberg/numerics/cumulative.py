@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
-from lundberg.arrays import Floats
+from lundberg.arrays import Floats, Integers
 from lundberg.numerics.measure import TO_LEGENDRE, Measure
 
 
@@ -32,6 +32,10 @@ class Cumulative:
         """∫ (x − y)₊ over the measure."""
         return x * self.below(x) - self._biased.below(x)
 
+    def stop_loss(self, x: Floats) -> Floats:
+        """∫ (y − x)₊ over the measure."""
+        return self._biased.above(x) - x * self.above(x)
+
     @cached_property
     def _rising(self) -> list[Floats]:
         return [_running_sum(masses) for masses in (self.measure.masses, self._pieces)]
@@ -44,7 +48,7 @@ class Cumulative:
     def _biased(self) -> "Cumulative":
         return Cumulative(self.measure.biased(1))
 
-    def _part(self, piece: np.ndarray, x: Floats) -> Floats:
+    def _part(self, piece: Integers, x: Floats) -> Floats:
         """The mass of each given piece that lies below x."""
         measure, mass = self.measure, np.zeros(x.shape)
         inside = x > np.append(measure.left, np.inf)[piece]

@@ -92,6 +92,11 @@ class Estimate:
             error = np.where(margin > 0, (self.error + abs(quotient) * divisor.error) / margin, np.inf)
         return Estimate.rounded(quotient, 1).widened(error)
 
+    def sqrt(self) -> "Estimate":
+        value = np.sqrt(np.maximum(self.value, 0))
+        gap = np.minimum(np.sqrt(self.error), self.error / np.maximum(value, 1e-300))
+        return Estimate.rounded(value).widened(gap)
+
     def exp(self) -> "Estimate":
         value = np.exp(self.value)
         return Estimate.rounded(value).widened(abs(value) * np.expm1(self.error) + np.finfo(float).tiny)

@@ -5,7 +5,7 @@ from scipy import fft, special
 
 from lundberg.arrays import EPSILON, Floats, Integers, Numbers
 from lundberg.numerics.estimate import Estimate
-from lundberg.numerics.spectrum import Line
+from lundberg.numerics.harmonics import Harmonics
 
 _GRID_PER_TERM = 8
 _STENCIL = np.arange(-7, 9)
@@ -29,7 +29,7 @@ class FourierSeries:
     filtered, and held against the series of half its length.
     """
 
-    def __init__(self, line: Line, transform: Estimate, negligible: float) -> None:
+    def __init__(self, line: Harmonics, transform: Estimate, negligible: float) -> None:
         self._line, count = line, line.count
         self._size = _GRID_PER_TERM * count
         terms = 2 / line.period * abs(transform.value)

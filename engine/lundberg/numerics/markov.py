@@ -1,18 +1,17 @@
 """Where a continuous-time Markov chain can go, and where it spends its time."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from lundberg.arrays import Floats, Integers
+from lundberg.arrays import Floats, Integers, Mask
 from lundberg.numerics.matrices import DENSE_ORDER, Matrix, dense, solve
 
 # Up to this order it is quicker to see whether every state leads to every other than to search the graph.
 _QUICK_CHECK_ORDER = 40
 
 
-def reachable(rates: Matrix, start: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def reachable(rates: Matrix, start: Mask) -> Mask:
     """The states that the chain can get to from those marked."""
     links = (rates != 0).T
     while True:

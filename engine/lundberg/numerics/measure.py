@@ -9,10 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
-from lundberg.arrays import Floats, Integers
-from lundberg.numerics.atoms import condensed
+from lundberg.arrays import Floats
 
-_FEW_ATOMS = 200
 ORDER = 16
 NODES, WEIGHTS = legendre.leggauss(ORDER)
 # Values at the nodes → Legendre coefficients. Inverted, as the Gauss formula for it is ten times noisier.
@@ -31,6 +29,14 @@ class Measure:
     beyond: float = 0.0
     tail_index: float = math.inf
 
+    @classmethod
+    def of_atoms(cls, atoms: Floats, masses: Floats) -> "Measure":
+        return cls(atoms, masses, np.empty(0), np.empty(0), np.empty((0, ORDER)))
+
+    @classmethod
+    def of_pieces(cls, left: Floats, right: Floats, heights: Floats) -> "Measure":
+        return cls(np.empty(0), np.empty(0), left, right, heights)
+
     @cached_property
     def nodes(self) -> Floats:
         return (self.left + self.right)[:, None] / 2 + self.half_widths[:, None] * NODES
@@ -43,6 +49,10 @@ class Measure:
     def weights(self) -> Floats:
         """The mass that Gauss's rule puts at each node."""
         return self.heights * self.half_widths[:, None] * WEIGHTS
+
+    def quadrature(self) -> tuple[Floats, Floats]:
+        """Points and their weights: the atoms, then the Gauss nodes."""
+        return np.append(self.atoms, self.nodes), np.append(self.masses, self.weights)
 
     def moment_beyond(self, order: int) -> float:
         if order >= self.tail_index:
@@ -132,50 +142,7 @@ class Measure:
         position = (x.T - self.left[piece]) / self.half_widths[piece] - 1
         return legendre.legval(position, (self.heights[piece] @ TO_LEGENDRE).T, tensor=False).T
 
-    def _above(self, x: Floats, power: int) -> Floats:
-        """∫ y^power over y > x, for x up to the end of the pieces."""
-
-        def from_index(first: Integers, parts: Floats) -> Floats:
-            return np.append(np.cumsum(parts[::-1])[::-1], 0.0)[first]
-
-        total = from_index(np.searchsorted(self.atoms, x, side="right"), self.masses * self.atoms**power)
-        whole = np.searchsorted(self.left, x)
-        total += from_index(whole, (self.weights * self.nodes**power).sum(axis=1))
-        if len(self.left) and len(inside := np.flatnonzero((whole > 0) & (x < self.right[whole - 1]))):
-            half = (self.right[whole[inside] - 1] - x[inside])[:, None] / 2
-            nodes = x[inside, None] + half * (1 + NODES)
-            total[inside] += (self.density(nodes) * nodes**power * half) @ WEIGHTS
-        return total + self.moment_beyond(power)
-
-    def tail(self, x: Floats) -> Floats:
-        return self._above(x, 0)
-
-    def stop_loss(self, x: Floats) -> Floats:
-        """∫ (y − x)₊ over the measure."""
-        return self._above(x, 1) - x * self._above(x, 0)
-
     @cached_property
     def memo(self) -> dict[Hashable, Any]:
         """For what others derive from this measure and need again."""
         return {}
-
-    @cached_property
-    def _coarse(self) -> dict[int, "Measure"]:
-        return {}
-
-    def coarsened(self, level: int) -> "Measure":
-        """A measure with fewer atoms and the same transform for |s| ≤ 2^level."""
-        if len(self.atoms) <= _FEW_ATOMS:
-            return self
-        if level not in self._coarse:
-            finer = [known for known in self._coarse if known > level]
-            source = self._coarse[min(finer)] if finer else self
-            # Finer levels are often wanted next, so a pass over very many atoms looks ahead.
-            if not finer and len(self.atoms) > 100 * _FEW_ATOMS:
-                source = self._coarse[level + 3] = self._condensed(level + 3)
-            self._coarse[level] = source._condensed(level)
-        return self._coarse[level]
-
-    def _condensed(self, level: int) -> "Measure":
-        atoms, masses = condensed(self.atoms, self.masses, 2.0**level)
-        return replace(self, atoms=atoms, masses=masses)

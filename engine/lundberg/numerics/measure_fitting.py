@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from lundberg.arrays import Floats
-from lundberg.numerics.measure import NODES, ORDER, TO_LEGENDRE, WEIGHTS, Measure
+from lundberg.numerics.measure import NODES, TO_LEGENDRE, WEIGHTS, Measure
 
 Weight = Callable[[Floats], Floats]
 
@@ -52,7 +52,7 @@ def fit_measure(
         marks = law.landmarks
         marks = marks[(marks > 0) & np.isfinite(marks)]
         if not len(marks):
-            return Measure(atoms, masses, np.empty(0), np.empty(0), np.empty((0, ORDER)))
+            return Measure.of_atoms(atoms, masses)
         breaks = np.concatenate([marks, *(np.append(s.landmarks, s.atoms[0]) for s in steps)])
         edges = _edges(law, float(np.median(marks)), breaks, power, tilt, reach)
         left, right, heights = _refined(lambda x: law.density(x) * weigh(x), edges, edges[-1] == law.largest)

@@ -36,8 +36,6 @@ def tabulate_inverse(
         edges.append(own[1:])
     all_edges = np.concatenate(edges)
     columns = np.concatenate([np.tile(heights[0][0], (len(NODES), 1)), *heights]).T
-    none = np.empty(0)
     return [
-        Measure(none, none, all_edges[:-1], all_edges[1:], column.reshape(-1, len(NODES)))
-        for column in columns
+        Measure.of_pieces(all_edges[:-1], all_edges[1:], column.reshape(-1, len(NODES))) for column in columns
     ]

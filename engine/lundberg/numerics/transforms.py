@@ -9,6 +9,7 @@ from scipy import special
 
 from lundberg import progress
 from lundberg.arrays import Floats, Integers, Numbers
+from lundberg.numerics.atoms import coarsened
 from lundberg.numerics.measure import ORDER, TO_LEGENDRE, Measure
 
 # Row n, column m: the m-th derivative of the n-th Legendre polynomial at 1.
@@ -24,7 +25,7 @@ def laplace(measure: Measure, s: Numbers, power: int = 0) -> Numbers:
     points, restore = _upper_half(s)
     values = np.zeros(len(points), dtype=points.dtype)
     for level, group in _octaves(points):
-        values[group] = _band(measure.coarsened(level).biased(power), points[group])
+        values[group] = _band(coarsened(measure, level).biased(power), points[group])
     if (points == 0).any():
         values[points == 0] = measure.moment(power)
     return restore(values)
@@ -80,9 +81,9 @@ class _Overshoot:
 
     def __init__(self, measure: Measure, level: int, j: int, z: float, k: int) -> None:
         self._j, self._z, self._k, self._cut = j, z, k, (4 + j + k) / 2.0**level
-        near, far = measure.coarsened(math.frexp(2.0**level + z)[1] if z else level).parted(self._cut)
-        x = np.append(near.atoms, near.nodes)
-        weights = np.append(near.masses, near.weights) * x ** (j + k + 1) * np.exp(-z * x)
+        near, far = coarsened(measure, math.frexp(2.0**level + z)[1] if z else level).parted(self._cut)
+        x, weights = near.quadrature()
+        weights = weights * x ** (j + k + 1) * np.exp(-z * x)
         p = np.arange(32 + 4 * (j + k))
         # Summed pairwise: an inversion magnifies any difference in rounding from one level to the next.
         moments = np.ascontiguousarray(np.vander(x / self._cut, len(p), increasing=True).T * weights).sum(

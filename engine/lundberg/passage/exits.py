@@ -16,17 +16,13 @@ from lundberg.numerics.estimate import Estimate
 from lundberg.numerics.inversion import fixed_goal
 from lundberg.numerics.matrices import dense
 from lundberg.numerics.transforms import tail_transform
+from lundberg.passage.enclosure import contour_budget, on_two_contours, root_box
 from lundberg.passage.exponent import perron
 from lundberg.passage.forcing import capped
 from lundberg.passage.growing import Equations, Split
 from lundberg.passage.inverter import Inverter
 from lundberg.passage.remainder import remainder
-from lundberg.passage.spectrum import (
-    contour_budget,
-    on_two_contours,
-    root_box,
-    with_still,
-)
+from lundberg.passage.spectrum import with_still
 from lundberg.passage.system import LevelSystem
 
 # Where the contour might cross the real axis, in units of one over the barrier.

@@ -1,5 +1,7 @@
-"""The real roots of the matrix exponent F(s) = s · speed + moves − δ · clock + Σ E[e^(−s · size)]
-payments."""
+"""The real roots of the matrix exponent.
+
+F(s) = s · speed + moves − δ · clock + Σ E[e^(−s · size)] payments.
+"""
 
 import math
 from dataclasses import dataclass
@@ -61,9 +63,7 @@ def decay(system: LevelSystem, discount: float = 0.0) -> Decay:
     """The adjustment coefficient: the least r > 0 at which F(−r) is singular."""
     reaches = (size.decay_rate * (1 - 1e-9 if size.phases else _GENERAL_REACH) for size in system.payments)
     limit = min(reaches, default=math.inf)
-    if not limit or (
-        not discount and any(mode.drift <= 0 and system.loses_in(mode) for mode in system.modes)
-    ):
+    if not limit or (not discount and system.ruinous_modes):
         return Decay(0.0)
 
     def excess(r: float) -> float:

@@ -15,8 +15,8 @@ from lundberg.numerics.inversion import RELATIVE_GOAL, Goal, Line, invert, inver
 from lundberg.passage.exponent import decay
 from lundberg.passage.forcing import Forcing, tails_at
 from lundberg.passage.ripples import Ripples
-from lundberg.passage.spectrum import NO_DISCOUNT, Boundary, Spectrum
-from lundberg.passage.system import LevelSystem
+from lundberg.passage.spectrum import Boundary, Spectrum
+from lundberg.passage.system import NO_DISCOUNT, LevelSystem
 
 _MOST_NODES = 1500
 

@@ -6,8 +6,6 @@ so the total paid can be carried forward exactly.
 """
 
 import math
-from fractions import Fraction
-from functools import reduce
 
 import numpy as np
 from scipy import fft
@@ -17,6 +15,7 @@ from lundberg import progress
 from lundberg.arrays import EPSILON, Floats, Numbers
 from lundberg.numerics.estimate import Estimate
 from lundberg.numerics.matrices import dense
+from lundberg.numerics.span import common_span
 from lundberg.passage.system import LevelSystem
 
 _MOST_ATOMS = 1000
@@ -34,7 +33,7 @@ def ruin_on_lattice(system: LevelSystem, surplus: Floats, horizon: float) -> Est
     if premium <= 0 or np.ptp(flow.drift) or flow.volatility.any() or any(flow.lumps) or not system.payments:
         return None
     span = _span(system)
-    if span is None:
+    if not span:
         return None
     steps, points = premium * horizon / span + 2, (surplus + premium * horizon) / span + 1
     if (
@@ -46,18 +45,14 @@ def ruin_on_lattice(system: LevelSystem, surplus: Floats, horizon: float) -> Est
     return Estimate.of(walks, 40 * EPSILON * (steps + system.fastest_rate * horizon + 10))
 
 
-def _span(system: LevelSystem) -> float | None:
+def _span(system: LevelSystem) -> float:
     if any(
         size.phases or size.law.landmarks.size or len(size.law.atoms[0]) > _MOST_ATOMS
         for size in system.payments
     ):
-        return None
-    atoms = np.concatenate([size.measure().atoms[size.measure().masses > 0] for size in system.payments])
-    ratios = [Fraction(ratio).limit_denominator(_MOST_POINTS) for ratio in (atoms / atoms.min()).tolist()]
-    span = atoms.min() / min(reduce(math.lcm, (ratio.denominator for ratio in ratios)), 10**9)
-    return (
-        float(span) if np.allclose(np.round(atoms / span) * span, atoms, rtol=8 * EPSILON, atol=0) else None
-    )
+        return 0.0
+    measures = [size.measure() for size in system.payments]
+    return common_span(np.concatenate([measure.atoms[measure.masses > 0] for measure in measures]))
 
 
 def _walk(system: LevelSystem, span: float, premium: float, surplus: float, horizon: float) -> float:

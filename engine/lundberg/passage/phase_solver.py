@@ -12,8 +12,7 @@ from lundberg.passage.ladder import LadderFailed
 from lundberg.passage.phases_at_ruin import BEARABLE, PhasesAtRuin
 from lundberg.passage.remainder import added, remainder
 from lundberg.passage.solver import Solver
-from lundberg.passage.spectrum import NO_DISCOUNT
-from lundberg.passage.system import LevelSystem
+from lundberg.passage.system import NO_DISCOUNT, LevelSystem
 
 # Past this order, slabs are slower than a contour integral over several times fewer nodes.
 _QUICK_SLABS = 600
@@ -25,10 +24,7 @@ class PhaseSolver(Solver):
     def __init__(self, system: LevelSystem, accuracy: float) -> None:
         super().__init__(system, accuracy)
         self.phases = PhasesAtRuin(system, accuracy)
-
-    @property
-    def is_quick(self) -> bool:
-        return len(self.system.up) <= 30
+        self.is_quick = len(system.up) <= 30
 
     def discounted(self, surplus: Floats, discounts: Numbers) -> Estimate:
         try:

@@ -7,17 +7,12 @@ from lundberg.errors import NoExactMethod
 from lundberg.numerics.estimate import Estimate
 from lundberg.numerics.matrices import dense
 from lundberg.numerics.transforms import laplace
+from lundberg.passage.enclosure import enclose_roots, on_two_contours, root_box, roots_at_zero
 from lundberg.passage.forcing import measure_for
 from lundberg.passage.growing import Equations, Split
 from lundberg.passage.inverter import Inverter
-from lundberg.passage.spectrum import (
-    NO_DISCOUNT,
-    enclose_roots,
-    on_two_contours,
-    root_box,
-    roots_at_zero,
-    with_still,
-)
+from lundberg.passage.spectrum import with_still
+from lundberg.passage.system import NO_DISCOUNT
 
 
 def recovery(inverter: Inverter, surplus: Floats, depths: Floats) -> Estimate:

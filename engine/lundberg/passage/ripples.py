@@ -12,6 +12,7 @@ import numpy as np
 
 from lundberg.arrays import Floats, Mask, Numbers
 from lundberg.chain.sizes import Size
+from lundberg.numerics.cumulative import Cumulative
 from lundberg.numerics.inversion import Line
 from lundberg.numerics.matrices import dense
 from lundberg.numerics.transforms import laplace
@@ -88,7 +89,8 @@ class Ripples:
             return Lines()
         # Each atom is a kink of its mass over the mean. Those well below the surplus have been smoothed over.
         near = sum(
-            rate * size.measure().tail(np.array([surplus / 2]))[0] for size, rate in self._rates.items()
+            rate * Cumulative(size.measure()).above(np.array([surplus / 2]))[0]
+            for size, rate in self._rates.items()
         )
         smoothed = (
             np.minimum(1, 1 / (lines.frequencies * self._mean)) * self._mean / (surplus + self._mean) / 10

@@ -10,20 +10,25 @@ import numpy as np
 from lundberg import progress
 from lundberg.arrays import Floats, Numbers
 from lundberg.errors import NoExactMethod
+from lundberg.numerics.cumulative import Cumulative
 from lundberg.numerics.estimate import Estimate
 from lundberg.numerics.inversion import Goal, Line, fixed_goal
 from lundberg.numerics.matrices import dense
 from lundberg.passage import forcing as penalties
+from lundberg.passage.enclosure import on_two_contours
 from lundberg.passage.exits import exit_moments
 from lundberg.passage.forcing import Forcing, PenaltyTerms
 from lundberg.passage.inverter import Inverter
 from lundberg.passage.recovery import recovery
-from lundberg.passage.spectrum import NO_DISCOUNT, Boundary, Spectrum, on_two_contours, with_still
-from lundberg.passage.system import LevelSystem
+from lundberg.passage.spectrum import Boundary, Spectrum, with_still
+from lundberg.passage.system import NO_DISCOUNT, LevelSystem
 from lundberg.passage.time_moments import moment_forcings
 
 
 class Solver:
+    # Whether a solve costs so little that many more are worth some extra digits.
+    is_quick = False
+
     def __init__(self, system: LevelSystem, accuracy: float) -> None:
         self.system, self.accuracy = system, accuracy
 
@@ -148,7 +153,9 @@ class Solver:
             measures = [
                 (weights @ p, size.measure(reach=2 * surplus.max())) for size, p in system.paying.items()
             ]
-            values = sum((weight * measure.tail(surplus) for weight, measure in measures), 0 * surplus)
+            values = sum(
+                (weight * Cumulative(measure).above(surplus) for weight, measure in measures), 0 * surplus
+            )
             return Estimate.of(values, 1e-13 * abs(values) + 1e-19 * scale)
         if any(size.has_atoms for size in system.payments):
             raise NoExactMethod(

@@ -6,21 +6,18 @@ On rising nodes m(0) is unknown. F is singular at as many points in the right ha
 m has no pole, so ∮ F⁻¹ · (right-hand side) round them vanishes. That fixes m(0) with no root ever found.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from lundberg import progress
 from lundberg.arrays import EPSILON, Integers, Numbers
-from lundberg.errors import NoExactMethod
-from lundberg.numerics.contour import Box, Integrand, enclose
 from lundberg.numerics.estimate import Estimate
 from lundberg.numerics.matrices import dense
+from lundberg.passage.enclosure import enclose_roots, roots_at_zero
 from lundberg.passage.forcing import Forcing, Tails, tails_at
-from lundberg.passage.system import LevelSystem, Mode
+from lundberg.passage.system import LevelSystem
 
-NO_DISCOUNT = np.zeros(1)
 _ENTRIES_AT_ONCE = 2_000_000
 _MEMBERS_AT_ONCE = 72
 
@@ -149,12 +146,6 @@ class Spectrum:
         return Estimate.concatenate(results)
 
 
-def on_two_contours(compute: Callable[[float], Estimate]) -> Estimate:
-    """Where errors pass through too many steps to follow, a second run with another variant shows them."""
-    first, second = (compute(variant) for variant in progress.steps((1.0, 1.13)))
-    return first.widened(10 * abs(second.value - first.value))
-
-
 def _divide(matrices: Numbers, right: Numbers) -> Numbers:
     # LAPACK's overhead for each matrix is most of the work in the commonest model, which has one node.
     if matrices.shape[-1] == 1:
@@ -169,75 +160,3 @@ def with_still(moves: Numbers, still: Integers, values: Numbers, forcing: Number
         from_still = moves[..., still, :]
         values[..., still, :] = np.linalg.solve(-from_still[..., still], from_still @ values + forcing[still])
     return values
-
-
-def roots_at_zero(system: LevelSystem, discounts: Numbers) -> list[Mode]:
-    """Without discounting, each class that does not drift down has one of the roots at 0 itself."""
-    return (
-        []
-        if discounts.any()
-        else [mode for mode in system.modes if mode.drift >= 0 and mode.occupancy[system.up].any()]
-    )
-
-
-def root_box(system: LevelSystem, discounts: Numbers, left: float, variant: float) -> Box:
-    """A box with room to spare round Gershgorin's discs, which hold the roots in the right half-plane."""
-    up, ones = system.up, np.ones(len(system))
-    own, tick = system.moves.diagonal(), system.clock.diagonal()
-    others = sum(
-        (abs(matrix) @ ones for matrix in system.payments.values()), abs(system.moves) @ ones - abs(own)
-    )
-    centres = ((discounts[:, None] * tick - own) / system.speed.clip(1e-300))[:, up]
-    radii = ((others + abs(discounts[:, None]) * (system.ticks - tick)) / system.speed.clip(1e-300))[:, up]
-    radii = variant * (1.3 * radii + 0.5 * centres.real + abs(left))
-    return Box(
-        left,
-        *(
-            float(edge)
-            for edge in (
-                (centres.real + radii).max(),
-                (centres.imag - radii).min(),
-                (centres.imag + radii).max(),
-            )
-        ),
-    )
-
-
-def contour_budget(nodes: int, members: int) -> int:
-    return members * 150 + int(3e7 / (nodes**3 / 10 + 20 * nodes**2 + 400))
-
-
-def enclose_roots(
-    system: LevelSystem,
-    integrand: Integrand,
-    discounts: Numbers,
-    columns: int,
-    square: Callable[[Numbers], Numbers],
-    real: bool,
-    variant: float,
-) -> Estimate:
-    """Integrate round all roots but those at 0. `square` picks ∮ F⁻¹ · speed on the rising nodes, whose
-    rank counts the roots inside; the contour moves left until none is missing."""
-    size = len(system)
-    left = 0.1 / system.speed.max()
-    if discounts.any():
-        slowest = min(
-            float(mode.occupancy @ system.ticks) / (mode.turnover or np.inf) for mode in system.modes
-        )
-        left = min(4 * left, 0.4 * discounts.real.min() * slowest) or left
-    wanted = len(system.up) - len(roots_at_zero(system, discounts))
-    for _ in range(12):
-        sums = enclose(
-            integrand,
-            len(discounts),
-            root_box(system, discounts, left / variant, variant),
-            real=real,
-            entries=size * (size + columns),
-            budget=contour_budget(size, len(discounts)),
-        )
-        if np.isfinite(sums.value).all():
-            noise = np.maximum(1e-8, 10 * square(sums.error).sum(axis=-1).max(axis=-1, keepdims=True))
-            if ((np.linalg.svd(square(sums.value), compute_uv=False) > noise).sum(axis=-1) == wanted).all():
-                return sums
-        left /= 17
-    raise NoExactMethod("these claim sizes with rates so far apart")

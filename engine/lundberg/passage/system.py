@@ -21,6 +21,8 @@ from lundberg.chain.sizes import Size
 from lundberg.numerics.markov import limiting_modes
 from lundberg.numerics.matrices import Entry, Matrix, assemble
 
+NO_DISCOUNT = np.zeros(1)
+
 
 @dataclass(frozen=True)
 class Mode:
@@ -120,7 +122,12 @@ class LevelSystem(Nodes):
 
     @property
     def ruin_is_certain(self) -> bool:
-        return all(mode.drift <= 0 and self.loses_in(mode) for mode in self.modes)
+        return len(self.ruinous_modes) == len(self.modes)
+
+    @cached_property
+    def ruinous_modes(self) -> list[Mode]:
+        """Those without net profit."""
+        return [mode for mode in self.modes if mode.drift <= 0 and self.loses_in(mode)]
 
     def ruined_at_once(self, surplus: Floats) -> Mask:
         return (surplus == 0) & bool((self.speed[self.start != 0] < 0).all())
@@ -132,6 +139,16 @@ class LevelSystem(Nodes):
     @property
     def tail_index(self) -> float:
         return min((size.tail_index for size in self.payments), default=math.inf)
+
+    @property
+    def lasting_tail_index(self) -> float:
+        """The heaviest tail among sizes that go on being paid while the surplus does not drift down."""
+        lasting = (
+            size
+            for size, p in self.paying.items()
+            if any(m.drift >= 0 and m.occupancy @ p for m in self.modes)
+        )
+        return min((size.tail_index for size in lasting), default=math.inf)
 
     @classmethod
     def of(cls, chain: Chain, flow: Flow, pace: float = 0.0, *, shared_rate: bool = False) -> "LevelSystem":

@@ -11,8 +11,8 @@ from lundberg.arrays import Floats, Numbers
 from lundberg.errors import NoExactMethod
 from lundberg.numerics.matrices import dense
 from lundberg.passage.forcing import Forcing, Tails, any_ruin
-from lundberg.passage.spectrum import NO_DISCOUNT, Boundary, Spectrum
-from lundberg.passage.system import LevelSystem
+from lundberg.passage.spectrum import Boundary, Spectrum
+from lundberg.passage.system import NO_DISCOUNT, LevelSystem
 
 
 def moment_forcings(spectrum: Spectrum, order: int) -> list[tuple[Boundary, Forcing]]:

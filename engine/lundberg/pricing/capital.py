@@ -11,18 +11,14 @@ from lundberg.numerics.estimate import Estimate
 from lundberg.numerics.roots import least_argument
 from lundberg.passage.solver import Solver
 from lundberg.pricing.requests import CapitalRequest
+from lundberg.pricing.search import TOO_FINE, search_accuracy
 from lundberg.results import Result
+from lundberg.ruin.answers import result_of, series_of
 from lundberg.ruin.inversions import inversion_name
 from lundberg.ruin.probability import probabilities
-from lundberg.ruin.solving import result_of, series_of, solved
+from lundberg.ruin.solving import solved
 
 _UNREACHABLE = "no capital meets the target: without net profit, ruin stays likelier than that"
-TOO_FINE = "could not be found: the target is finer than the error of the ruin probability"
-
-
-def search_accuracy(accuracy: float, targets: tuple[float, ...]) -> float:
-    """The accuracy that a ruin probability near the target needs, for the answer to have `accuracy`."""
-    return max(accuracy * min(1.0, 4 * min(targets)), 1e-13)
 
 
 def capital(request: CapitalRequest) -> Result:
@@ -32,9 +28,7 @@ def capital(request: CapitalRequest) -> Result:
         scale = 10 * float(abs(system.speed).max()) or max(
             (size.measure().capped(1e30).moment(1) for size in system.payments), default=1.0
         )
-        doomed = sum(
-            system.start @ mode.ending for mode in system.modes if mode.drift <= 0 and system.loses_in(mode)
-        )
+        doomed = sum(system.start @ mode.ending for mode in system.ruinous_modes)
 
         def ruin(horizon: float | None, surplus: float) -> Estimate:
             return probabilities(solver, np.array([surplus]), [horizon], request)[0, 0]

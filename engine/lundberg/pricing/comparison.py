@@ -7,8 +7,8 @@ import numpy as np
 from lundberg.model import Model
 from lundberg.pricing.requests import RetentionRequest, StaffingRequest
 from lundberg.results import Result, Series
+from lundberg.ruin.answers import NO_NET_PROFIT
 from lundberg.ruin.requests import RuinProbabilityRequest
-from lundberg.ruin.solving import NO_NET_PROFIT
 
 Comparison = StaffingRequest | RetentionRequest
 

@@ -6,9 +6,9 @@ from lundberg.pricing.capital import capital
 from lundberg.pricing.premium import premium
 from lundberg.pricing.retention import retention
 from lundberg.pricing.staffing import check_staffing, staffing
+from lundberg.ruin.checks import check_model, check_states
 from lundberg.ruin.computations import EXAMPLE_MODEL, EXAMPLE_OFFICE
 from lundberg.ruin.cost import solves
-from lundberg.ruin.solving import check_model, check_states
 
 ROWS = [
     Computation(

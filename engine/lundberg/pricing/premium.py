@@ -13,12 +13,13 @@ from lundberg.model.claim_rate import claimed_rate, running_cost
 from lundberg.numerics.estimate import Estimate
 from lundberg.numerics.roots import least_argument
 from lundberg.passage.solver import Solver
-from lundberg.pricing.capital import TOO_FINE, search_accuracy
 from lundberg.pricing.requests import PremiumRequest
+from lundberg.pricing.search import TOO_FINE, search_accuracy
 from lundberg.results import Result
+from lundberg.ruin.answers import result_of, series_of
 from lundberg.ruin.inversions import inversion_name
 from lundberg.ruin.probability import probabilities
-from lundberg.ruin.solving import compiled, result_of, series_of, solver_of
+from lundberg.ruin.solving import compiled, solver_of
 
 _INFINITE_MEAN = "no premium meets the target: the mean claim is infinite, so ruin is certain in the end"
 _VOLATILE = "no premium meets the target: with volatility, a surplus of 0 is ruined at once"

@@ -20,10 +20,11 @@ from lundberg.model.rules import SizeRule
 from lundberg.pricing.comparison import compared, ruin_request
 from lundberg.pricing.requests import RetentionRequest
 from lundberg.results import Result
+from lundberg.ruin.answers import missing, with_profit_warning
 from lundberg.ruin.computations import RUIN_PROBABILITY
 from lundberg.ruin.probability import probability_result
 from lundberg.ruin.requests import RuinProbabilityRequest
-from lundberg.ruin.solving import compiled, missing, solver_of, with_profit_warning
+from lundberg.ruin.solving import compiled, solver_of
 from lundberg.schema import Part
 
 _NO_PRICE = "the expected ceded claims are infinite, so the reinsurer has no price"

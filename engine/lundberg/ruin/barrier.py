@@ -8,9 +8,9 @@ from lundberg import progress
 from lundberg.numerics.estimate import Estimate
 from lundberg.passage.solver import Solver
 from lundberg.results import Result
-from lundberg.ruin.gerber_shiu import TOO_HEAVY
+from lundberg.ruin.answers import TOO_HEAVY, result_of, series_of
 from lundberg.ruin.requests import BarrierRequest
-from lundberg.ruin.solving import result_of, series_of, solved
+from lundberg.ruin.solving import solved
 
 _SIDES = {"reach_barrier": 0, "ruin_first": 1, "claim_cost_at_barrier": 0, "claim_cost_at_ruin": 1}
 

@@ -3,12 +3,12 @@
 from lundberg.computation import Computation
 from lundberg.ruin import requests
 from lundberg.ruin.barrier import barrier
+from lundberg.ruin.checks import check_model
 from lundberg.ruin.cost import probability_seconds, solves
 from lundberg.ruin.deficit import deficit
 from lundberg.ruin.gerber_shiu import gerber_shiu
 from lundberg.ruin.lundberg import lundberg
 from lundberg.ruin.probability import ruin_probability
-from lundberg.ruin.solving import check_model
 from lundberg.ruin.time import ruin_time
 
 EXAMPLE_OFFICE = {

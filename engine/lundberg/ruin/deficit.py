@@ -1,7 +1,7 @@
 """How bad ruin is: the deficit, the surplus just before, and the deepest point before recovery."""
 
 import math
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -12,10 +12,11 @@ from lundberg.numerics.roots import least_argument
 from lundberg.passage.remainder import nothing_outstanding
 from lundberg.passage.solver import Solver
 from lundberg.results import Result, Series
-from lundberg.ruin.gerber_shiu import TOO_HEAVY, expected_penalty
+from lundberg.ruin.answers import NEVER_RUINED, TOO_HEAVY, result_of, series_of
+from lundberg.ruin.gerber_shiu import expected_penalty
 from lundberg.ruin.probability import ultimate
 from lundberg.ruin.requests import DeficitRequest, Penalty
-from lundberg.ruin.solving import NEVER_RUINED, result_of, series_of, solved
+from lundberg.ruin.solving import solved
 
 
 def deficit(request: DeficitRequest) -> Result:
@@ -52,6 +53,10 @@ class _Deficit:
             return self._solver.deficit_cdf(surplus, amount, self._share)
         return self._solver.creeping(surplus, nothing_outstanding(self._solver.system, self._share))
 
+    def _beyond(self, index: int, amount: float) -> Estimate:
+        """Given ruin from one of the surpluses, the probability of a larger deficit."""
+        return 1 - self._cdf(self._surplus[index : index + 1], amount)[0] / self._ruin[index]
+
     @property
     def deficit_cdf(self) -> Estimate:
         return Estimate.stack([self._cdf(self._surplus, y) for y in progress.steps(self._amounts)], axis=1)
@@ -87,7 +92,7 @@ class _Deficit:
             if self._ruin.value[i] > self._ruin.error[i]:
                 scale = mean if 0 < (mean := float(self.mean.value[i])) < math.inf else fallback
                 quantiles[i, k] = least_argument(
-                    lambda y, i=i: 1 - self._cdf(self._surplus[i : i + 1], y)[0] / self._ruin[i],  # type: ignore[misc]
+                    partial(self._beyond, i),
                     1 - self._levels[k],
                     scale * max(1.0, -math.log1p(-self._levels[k])),
                     self._request.accuracy,
@@ -108,7 +113,7 @@ class _Deficit:
                 else Estimate.of(0.0)
             )
             # The result is least at the true quantile, so the quantile's error enters only with this slope.
-            beyond = 1 - self._cdf(surplus, at)[0] / self._ruin[i]
+            beyond = self._beyond(i, at)
             slope = (abs(beyond.value - tail) + beyond.error) / tail
             result[i, k] = ((self.mean[i] - at + below) / tail + at).widened(slope * quantile.error)
         return result

@@ -10,11 +10,10 @@ from lundberg.passage.remainder import deficit_index, remainder
 from lundberg.passage.solver import Solver
 from lundberg.passage.system import LevelSystem
 from lundberg.results import Result
+from lundberg.ruin.answers import TOO_HEAVY, result_of, series_of
 from lundberg.ruin.probability import ultimate
 from lundberg.ruin.requests import GerberShiuRequest, Penalty
-from lundberg.ruin.solving import result_of, series_of, solved
-
-TOO_HEAVY = "is infinite: the tail of the claim sizes is too heavy for this moment"
+from lundberg.ruin.solving import solved
 
 
 def gerber_shiu(request: GerberShiuRequest) -> Result:
@@ -56,14 +55,4 @@ def _is_finite(system: LevelSystem, discount: float, penalty: Penalty, share: fl
         return True
     # A surplus that does not drift down passes every height, and one claim can ruin it from each.
     order = penalty.surplus_power + (0 if penalty.deficit_rate else penalty.deficit_power + 1)
-    return order < lasting_tail_index(system)
-
-
-def lasting_tail_index(system: LevelSystem) -> float:
-    """The heaviest tail among sizes that go on being paid while the surplus does not drift down."""
-    lasting = (
-        size
-        for size, p in system.paying.items()
-        if any(m.drift >= 0 and m.occupancy @ p for m in system.modes)
-    )
-    return min((size.tail_index for size in lasting), default=math.inf)
+    return order < system.lasting_tail_index

@@ -27,7 +27,7 @@ _MOST_RIPPLE_TERMS = 1500
 def probabilities_by(solver: Solver, surplus: Floats, horizons: Sequence[float]) -> Iterator[Estimate]:
     """For each positive horizon, by Euler summation on the cheapest line that meets the accuracy."""
     # ψ(u, t) ≤ e^(δt) · E[e^(−δT)] for every δ. Where solves are quick, one batch serves all horizons.
-    exponents = _ALIAS_EXPONENTS if _is_quick(solver) else _ALIAS_EXPONENTS[:1]
+    exponents = _ALIAS_EXPONENTS if solver.is_quick else _ALIAS_EXPONENTS[:1]
 
     @cache
     def transforms(group: tuple[float, ...]) -> Floats:
@@ -36,7 +36,7 @@ def probabilities_by(solver: Solver, surplus: Floats, horizons: Sequence[float])
         return (abs(found.value) + found.error).reshape(len(group), len(exponents), -1)
 
     for horizon in horizons:
-        group = tuple(horizons) if _is_quick(solver) else (horizon,)
+        group = tuple(horizons) if solver.is_quick else (horizon,)
         on_lattice = ruin_on_lattice(solver.system, surplus, horizon)
         result = Estimate.of(np.ones(len(surplus))) if on_lattice is None else on_lattice
         # The lattice gives only absolute accuracy, and far out kinks no longer hinder the inversion.
@@ -53,10 +53,6 @@ def probabilities_by(solver: Solver, surplus: Floats, horizons: Sequence[float])
         yield result
 
 
-def _is_quick(solver: Solver) -> bool:
-    return isinstance(solver, PhaseSolver) and solver.is_quick
-
-
 def _certain_by(solver: Solver, surplus: Floats, horizon: float) -> Mask:
     flow = solver.system.flow
     if any(flow.lumps) or flow.volatility.any() or flow.drift.max() >= 0:
@@ -66,7 +62,7 @@ def _certain_by(solver: Solver, surplus: Floats, horizon: float) -> Mask:
 
 def _inverted(solver: Solver, surplus: Floats, horizon: float, transforms: Floats) -> Estimate:
     """`transforms` bound E[e^(−δT)] at the first of _ALIAS_EXPONENTS over the horizon, or at all of them."""
-    accuracy, quick = solver.accuracy, _is_quick(solver)
+    accuracy, quick = solver.accuracy, solver.is_quick
     decay = min(max(23.0, 5 - math.log(accuracy)), 40.0)
     exponents = _ALIAS_EXPONENTS[: len(transforms)]
     aliases = np.minimum(1, math.e * transforms[0])

@@ -8,6 +8,7 @@ import numpy as np
 from lundberg import progress
 from lundberg.arrays import EPSILON
 from lundberg.model.claim_rate import claimed_rate, running_cost
+from lundberg.numerics.cumulative import Cumulative
 from lundberg.numerics.estimate import Estimate
 from lundberg.passage.exponent import Decay, decay, exponent_at, perron
 from lundberg.passage.ladder_bounds import ladder_bounds
@@ -15,9 +16,10 @@ from lundberg.passage.long_run import drift_per_step, variance_per_step
 from lundberg.passage.solver import Solver
 from lundberg.passage.system import Mode
 from lundberg.results import Result, Series
+from lundberg.ruin.answers import missing, result_of, series_of
 from lundberg.ruin.probability import ultimate
 from lundberg.ruin.requests import LundbergRequest
-from lundberg.ruin.solving import missing, result_of, series_of, solved
+from lundberg.ruin.solving import solved
 
 _RANGES = {"loading": (-1.0, math.inf), "adjustment_coefficient": (0.0, math.inf)}
 
@@ -88,7 +90,7 @@ class _Lundberg:
         return Estimate.of(self._decay.rate, self._decay.error)
 
     def _require_profit(self) -> None:
-        if any(mode.drift <= 0 and self._system.loses_in(mode) for mode in self._system.modes):
+        if self._system.ruinous_modes:
             raise _Undefined("does not exist without net profit")
 
     @property
@@ -148,7 +150,7 @@ class _Lundberg:
         if not self.is_heavy:
             raise _Undefined("applies only to heavy-tailed claim sizes; see cramer_lundberg")
         excess = sum(
-            rate * size.measure(reach=1e3 * surplus.max()).stop_loss(surplus)
+            rate * Cumulative(size.measure(reach=1e3 * surplus.max())).stop_loss(surplus)
             for size, chances in self._system.paying.items()
             if not size.decay_rate and (rate := mode.occupancy @ chances)
         )

@@ -8,12 +8,13 @@ from lundberg import progress
 from lundberg.arrays import EPSILON, Floats
 from lundberg.numerics.estimate import Estimate
 from lundberg.passage.solver import Solver
-from lundberg.passage.spectrum import NO_DISCOUNT
+from lundberg.passage.system import NO_DISCOUNT
 from lundberg.results import Result
+from lundberg.ruin.answers import result_of, series_of
 from lundberg.ruin.horizons import probabilities_by
 from lundberg.ruin.inversions import as_requested, inversion_name
 from lundberg.ruin.requests import InvertedRequest, RuinProbabilityRequest
-from lundberg.ruin.solving import result_of, series_of, solved
+from lundberg.ruin.solving import solved
 
 
 def ruin_probability(request: RuinProbabilityRequest) -> Result:

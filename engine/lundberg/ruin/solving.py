@@ -1,44 +1,21 @@
-"""From a model to its solver, and from a solver's answers to a result."""
+"""From a model to its solver."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from lundberg import progress
 from lundberg.chain.chain import Chain
-from lundberg.chain.compiler import compile_chain, count_states
+from lundberg.chain.compiler import compile_chain
 from lundberg.chain.flow import Flow, flow_of, lump_phases
 from lundberg.errors import InvalidRequest, NoExactMethod
-from lundberg.model.claim_rate import premium_rate
-from lundberg.numerics.estimate import Estimate
 from lundberg.passage.phase_solver import PhaseSolver
 from lundberg.passage.solver import Solver
 from lundberg.passage.system import LevelSystem
 from lundberg.request import Request
-from lundberg.results import Result, Series
-
-NO_NET_PROFIT = "There is no net profit: claims and costs use up the premium, so in the end ruin is certain."
-NEVER_RUINED = "ruin is impossible here, or too unlikely for anything to be said given ruin"
-
-
-def check_model(request: Request) -> None:
-    """Refuse what the compiler would, without compiling."""
-    model = request.model
-    for premium in (model.premium, *(regime.premium for regime in model.regimes)):
-        if premium is not None:
-            premium_rate(model, premium)
-    check_states(request)
-
-
-def check_states(request: Request) -> None:
-    if request.method != "simulation":
-        try:
-            lump_phases(request.model)
-            count_states(request.model, request.accuracy / 100)
-        except NoExactMethod:
-            return
+from lundberg.results import Result
+from lundberg.ruin.answers import with_profit_warning
 
 
 def solver_of(chain: Chain, flow: Flow, accuracy: float) -> Solver:
@@ -58,10 +35,6 @@ def solved(request: Request, answer: Callable[[Solver], Result], accuracy: float
         return with_profit_warning(solver, answer(solver))
 
     return compiled(request, from_chain)
-
-
-def with_profit_warning(solver: Solver, result: Result) -> Result:
-    return result.warning(NO_NET_PROFIT) if solver.system.ruin_is_certain else result
 
 
 def compiled(request: Request, answer: Callable[[Chain], Result]) -> Result:
@@ -93,20 +66,3 @@ def compiled(request: Request, answer: Callable[[Chain], Result]) -> Result:
             chain = compile_chain(request.model, neglected)
         except InvalidRequest:
             return result
-
-
-def series_of(request: Request, measure: str, estimate: Estimate, note: object = None) -> Series:
-    return Series.of(measure, request.axes(measure), estimate.value, estimate.error, note)
-
-
-def missing(request: Request, measure: str, note: str) -> Series:
-    return series_of(request, measure, Estimate.of(math.nan), note)
-
-
-def result_of(solver: Solver, series: Sequence[Series], inversion: str | None = None) -> Result:
-    method = (
-        "matrix-analytic"
-        if isinstance(solver, PhaseSolver)
-        else "contour integral and inversion in the surplus"
-    )
-    return Result(series, f"{method}, {inversion} inversion in time" if inversion else method)

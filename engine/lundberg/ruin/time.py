@@ -9,12 +9,12 @@ from lundberg.arrays import Floats
 from lundberg.numerics.estimate import Estimate
 from lundberg.passage.solver import Solver
 from lundberg.results import Result, Series
-from lundberg.ruin.gerber_shiu import TOO_HEAVY, lasting_tail_index
+from lundberg.ruin.answers import NEVER_RUINED, TOO_HEAVY, result_of, series_of
 from lundberg.ruin.horizons import density_at
 from lundberg.ruin.inversions import as_requested, inversion_name
 from lundberg.ruin.probability import ultimate
 from lundberg.ruin.requests import RuinTimeRequest
-from lundberg.ruin.solving import NEVER_RUINED, result_of, series_of, solved
+from lundberg.ruin.solving import solved
 
 _NO_DRIFT = "is infinite: with a loading of exactly 0 ruin is certain, but its time has no mean"
 _AT_ONCE = "does not exist: from a surplus of 0 ruin can come at once, so time 0 has a probability of its own"
@@ -40,8 +40,8 @@ def ruin_time(request: RuinTimeRequest) -> Result:
 def _moments(solver: Solver, request: RuinTimeRequest, surplus: Floats, ruin: Estimate) -> list[Series]:
     system = solver.system
     wanted = 2 if "variance" in request.wanted else int("mean" in request.wanted)
-    driftless = any(mode.drift == 0 and system.loses_in(mode) for mode in system.modes)
-    finite = 0 if driftless else sum(k + 1 < lasting_tail_index(system) for k in range(1, wanted + 1))
+    driftless = any(mode.drift == 0 for mode in system.ruinous_modes)
+    finite = 0 if driftless else sum(k + 1 < system.lasting_tail_index for k in range(1, wanted + 1))
     moments = Estimate.of(np.full((3, len(surplus)), math.inf))
     if finite:
         moments[: finite + 1] = solver.time_moments(surplus, finite) / ruin

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from lundberg.arrays import Floats
+from lundberg.arrays import Floats, Integers
 
 # Of the 0.1% by which an interval may miss, this much is kept for a path that was cut short wrongly.
 CUT_RISK = 1e-4
@@ -112,7 +112,7 @@ def too_far_out(size: int) -> str:
     return f"is too far out in the tail for the {size:,} simulated values; ask for more `paths`"
 
 
-def _binomial_quantile(chance: float, trials: int, success: Floats) -> NDArray[np.intp]:
+def _binomial_quantile(chance: float, trials: int, success: Floats) -> Integers:
     """The least k with P(K ≤ k) ≥ chance."""
     low, high = np.full(success.shape, -1), np.full(success.shape, trials)
     while (high - low > 1).any():

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lundberg import progress
-from lundberg.arrays import Integers
+from lundberg.arrays import Integers, Mask
 from lundberg.fitting.reading.cells import ORDERS, date_readings, tidy, without_time
-from lundberg.fitting.reading.findings import Column, Findings, Mask
+from lundberg.fitting.reading.findings import Column, Findings
 from lundberg.fitting.reading.vocabulary import NO_DATE
 from lundberg.fitting.schema import DateOrder
 

@@ -3,14 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from lundberg import limits
-from lundberg.arrays import Integers
+from lundberg.arrays import Integers, Mask
 from lundberg.errors import InvalidRequest
-
-Mask = NDArray[np.bool_]
 
 
 def quoted(value: Any) -> str:

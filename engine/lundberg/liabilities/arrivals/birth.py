@@ -16,11 +16,11 @@ from lundberg.arrays import EPSILON, Floats, Numbers
 from lundberg.liabilities.arrivals.base import Kind, Marks, Moments, Period, Process
 from lundberg.liabilities.arrivals.mixing import Contagion
 from lundberg.liabilities.arrivals.pace import Pace
-from lundberg.liabilities.batches import composed, from_raw
 from lundberg.model.batch import Batch
 from lundberg.numerics.collocation import integration_matrix
 from lundberg.numerics.estimate import Estimate
 from lundberg.numerics.measure import NODES, ORDER, WEIGHTS
+from lundberg.numerics.moments import composed, from_raw
 from lundberg.numerics.quadrature import Integrand, gauss_rule, integrate
 
 _INTEGRALS = integration_matrix(NODES)

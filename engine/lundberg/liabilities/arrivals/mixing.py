@@ -48,7 +48,7 @@ class GeneralLevel:
     @property
     def cumulants(self) -> Floats:
         measure, mean = self.measure, self.measure.moment(1)
-        x, weights = np.append(measure.atoms, measure.nodes), np.append(measure.masses, measure.weights)
+        x, weights = measure.quadrature()
         central = [weights @ (x - mean) ** order + measure.moment_beyond(order) for order in (2, 3)]
         return np.where(np.arange(1, 4) < measure.tail_index, np.append(mean, np.array(central)), math.inf)
 

@@ -14,9 +14,9 @@ from lundberg.arrays import EPSILON, Floats
 from lundberg.liabilities.arrivals.base import Kind, Marks, Moments, Period, Process
 from lundberg.liabilities.arrivals.mixing import Mixing
 from lundberg.liabilities.arrivals.pace import Pace
-from lundberg.liabilities.batches import composed
 from lundberg.model.batch import Batch
 from lundberg.numerics.estimate import Estimate
+from lundberg.numerics.moments import composed
 from lundberg.numerics.quadrature import Integrand, gauss_rule, integrate
 
 _ENTRIES_AT_ONCE = 2**19

@@ -16,9 +16,9 @@ from lundberg import progress
 from lundberg.arrays import EPSILON, Floats, Numbers
 from lundberg.errors import NoExactMethod
 from lundberg.liabilities.arrivals.base import Marks, Moments
-from lundberg.liabilities.batches import from_raw
 from lundberg.numerics.collocation import RADAU_NODES, RADAU_WEIGHTS, ForwardEquation
 from lundberg.numerics.estimate import Estimate
+from lundberg.numerics.moments import from_raw
 from lundberg.numerics.quadrature import gauss_rule
 
 _TOLERANCE = 2e-13

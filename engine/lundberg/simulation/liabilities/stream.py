@@ -5,10 +5,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lundberg import progress
-from lundberg.arrays import Floats
+from lundberg.arrays import Floats, Mask
 from lundberg.errors import InvalidRequest
 from lundberg.liabilities.requests import SEASONAL, LiabilityRequest
 from lundberg.model import Model
@@ -68,7 +67,7 @@ def gathered(batches: Iterable[Batch], paths: int, read: Callable[[Batch], Float
     return values
 
 
-def by_then(when: Floats, time: float) -> NDArray[np.bool_]:
+def by_then(when: Floats, time: float) -> Mask:
     """Whether each moment is no later than the time, however it was rounded."""
     return when <= time * (1 + ROUNDING)
 

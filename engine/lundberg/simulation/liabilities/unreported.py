@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lundberg import progress
-from lundberg.arrays import Floats, Numbers
+from lundberg.arrays import Floats, Mask, Numbers
 from lundberg.liabilities.requests import AMOUNT_MEASURES, COUNT_MEASURES, IbnrRequest
 from lundberg.model import Model
 from lundberg.model.arrivals import MarkovArrivals, RenewalArrivals
@@ -85,7 +84,7 @@ def _at_times(request: IbnrRequest, stream: Stream, times: Floats, course: Cours
             reported = occurred + lags
             worth = batch.rows["paid"] * np.exp(-rate * occurred - request.lag_discount_rate * lags)
 
-            def totals(counted: NDArray[np.bool_]) -> list[Numbers]:
+            def totals(counted: Mask) -> list[Numbers]:
                 progress.report()
                 rows = np.flatnonzero(counted)
                 return [np.bincount(path[rows], weights, len(batch.ends)) for weights in (worth[rows], None)]

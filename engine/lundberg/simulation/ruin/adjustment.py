@@ -10,6 +10,7 @@ from lundberg.arrays import Floats
 from lundberg.model import Model
 from lundberg.model.arrivals import BirthArrivals, PoissonArrivals, RenewalArrivals
 from lundberg.model.claim_rate import running_cost
+from lundberg.numerics.cumulative import Cumulative
 from lundberg.numerics.measure_fitting import fit_measure
 from lundberg.results import Result
 from lundberg.ruin.requests import LundbergRequest
@@ -74,7 +75,7 @@ def _asymptote(model: Model, balance: Balance, surplus: Floats) -> Estimate:
         return Estimate.missing(_NOT_SIMULATED)
     laws = [model.claims, *([model.by_claims.size] if model.by_claims else [])]
     heavy = (fit_measure(law, reach=1e3 * surplus.max(initial=0)) for law in laws if not law.decay_rate)
-    excess = sum(measure.stop_loss(surplus) for measure in heavy) / sum(law.mean for law in laws)
+    excess = sum(Cumulative(measure).stop_loss(surplus) for measure in heavy) / sum(law.mean for law in laws)
     odds = balance.claimed / (balance.income - balance.claimed)
     return Estimate.of(np.minimum(odds * excess, 1), odds * (_QUADRATURE * (1 + odds) * excess + 1e-18))
 

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from lundberg.arrays import Floats, Integers
+from lundberg.arrays import Floats, Integers, Mask
 from lundberg.request import Request
 from lundberg.simulation import effort
 from lundberg.simulation.bounds.outlook import Allowance, Outlook, outlook_of
@@ -55,7 +54,7 @@ class Ruins:
         return distinct(self.surplus)[1]
 
     @property
-    def at_once(self) -> NDArray[np.bool_]:
+    def at_once(self) -> Mask:
         """For each level, whether ruin is sure to come at time 0."""
         return (self.levels == 0) & all(
             self.incomes[state].dips for state in first_states(self.request.model)

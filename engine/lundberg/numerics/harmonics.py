@@ -9,6 +9,7 @@ from scipy import fft, special
 
 from lundberg import progress
 from lundberg.arrays import Floats, Numbers
+from lundberg.numerics.atoms import coarsened
 from lundberg.numerics.measure import NODES, TO_LEGENDRE, Measure
 
 # Terms of e^(−s·d) for the distance d to the nearest cell, where |s·d| ≤ π/2.
@@ -20,7 +21,7 @@ _CELLS_IN_PIECE = 5
 
 
 @dataclass(frozen=True)
-class Line:
+class Harmonics:
     """The points s = damping + 2πik / period, for k from `first` up to but not including `count`."""
 
     damping: float
@@ -52,7 +53,7 @@ def subdivided(measure: Measure, width: float, end: float) -> Measure:
     )
 
 
-def excess_on(line: Line, measure: Measure, factors: Floats | None = None) -> Numbers:
+def excess_on(line: Harmonics, measure: Measure, factors: Floats | None = None) -> Numbers:
     """∫ (e^(−s·factor·x) − 1) over the measure: a row for each factor, and a column for each s.
 
     The 1 is taken off term by term, so a million small claims do not magnify its rounding.
@@ -64,12 +65,12 @@ def excess_on(line: Line, measure: Measure, factors: Floats | None = None) -> Nu
         end = min(5 / 3 * line.period / factors.min(), float(measure.right[-1]))
         measure = subdivided(measure, _CELLS_IN_PIECE * cell / largest, end)
     if len(factors) > 1:
-        measure = measure.coarsened(int(np.frexp(abs(line.points[-1]) * largest)[1]))
-    x, weights = np.append(measure.atoms, measure.nodes), np.append(measure.masses, measure.weights)
+        measure = coarsened(measure, int(np.frexp(abs(line.points[-1]) * largest)[1]))
+    x, weights = measure.quadrature()
     return np.array([_sum(line, x * (factor / cell), weights) for factor in factors]) - measure.beyond
 
 
-def _sum(line: Line, x: Floats, weights: Floats) -> Numbers:
+def _sum(line: Harmonics, x: Floats, weights: Floats) -> Numbers:
     """Σ weights · (e^(−sx) − 1), x being in cells: each power of the distance to a cell takes one FFT."""
     progress.report()
     size = 2 * line.count
