@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
 from lundberg.errors import InvalidRequest, NoExactMethod
 from lundberg.request import Request
@@ -43,7 +44,8 @@ class Computation:
         with np.errstate(all="ignore"):
             try:
                 result = self.answer(request)
-            except (np.linalg.LinAlgError, OverflowError) as error:
+            # A part that is derived from the request, such as a net premium, is validated like any other.
+            except (np.linalg.LinAlgError, OverflowError, ValidationError) as error:
                 raise InvalidRequest.at("/model", _OUT_OF_RANGE) from error
         return result.warning(*_shortfall(request, result))
 

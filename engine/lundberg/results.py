@@ -14,6 +14,7 @@ from lundberg.arrays import Floats
 Axes = Mapping[str, Sequence[float | None]]
 
 UNCOMPUTABLE = "could not be computed to any accuracy in floating point"
+NO_NET_PROFIT = "There is no net profit: claims and costs use up the premium, so in the end ruin is certain."
 
 
 @dataclass(frozen=True)

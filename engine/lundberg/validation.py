@@ -53,7 +53,7 @@ def parse_request(request_type: type[Parsed], data: Any) -> Parsed:
 
 def pointer_to(path: Path) -> str:
     """The JSON Pointer (RFC 6901) of a path of keys and indices."""
-    return "".join("/" + printable(str(step)).replace("~", "~0").replace("/", "~1") for step in path)
+    return "".join("/" + encodable(str(step)).replace("~", "~0").replace("/", "~1") for step in path)
 
 
 def choices(given: Any, known: Iterable[str]) -> str:
@@ -63,7 +63,7 @@ def choices(given: Any, known: Iterable[str]) -> str:
     return f"did you mean `{close[0]}`?" if close else "choose from " + ", ".join(f"`{n}`" for n in names)
 
 
-def printable(text: str) -> str:
+def encodable(text: str) -> str:
     """JSON can spell half of a surrogate pair, which UTF-8 cannot."""
     return text.encode(errors="replace").decode()
 
@@ -97,7 +97,7 @@ def _fault(request_type: type[BaseModel], error: ErrorDetails) -> Fault:
         detail = _MESSAGES[kind].format(**context, given=_shown(given))
     else:
         detail = error["msg"].replace("Input should", "must")
-    return Fault(pointer_to(path), printable(detail))
+    return Fault(pointer_to(path), encodable(detail))
 
 
 def _locate(request_type: type[BaseModel], location: Path) -> tuple[list[str | int], list[str]]:

@@ -3,11 +3,13 @@
 import pytest
 
 import lundberg
+import lundberg.fitting
 from lundberg.computations import COMPUTATIONS
 
 
 def test_the_public_names():
     assert lundberg.__all__ == ["Fault", "InvalidRequest", "LundbergError", "Result", "Series", "compute"]
+    assert lundberg.fitting.__all__ == ["FitOptions", "FitResult", "fit_claims"]
 
 
 @pytest.mark.parametrize("path", COMPUTATIONS)

@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import BaseModel, ConfigDict
 
 from lundberg.errors import InvalidRequest
-from lundberg.validation import printable
+from lundberg.validation import encodable
 
 
 class FieldProblem(BaseModel):
@@ -44,9 +44,9 @@ class Problem(BaseModel):
     @classmethod
     def refusing(cls, refusal: InvalidRequest) -> Self:
         errors = [
-            FieldProblem(pointer=fault.pointer, detail=printable(fault.detail)) for fault in refusal.faults
+            FieldProblem(pointer=fault.pointer, detail=encodable(fault.detail)) for fault in refusal.faults
         ]
-        return cls.of(422, "Invalid request", printable(str(refusal))).model_copy(update={"errors": errors})
+        return cls.of(422, "Invalid request", encodable(str(refusal))).model_copy(update={"errors": errors})
 
     def below(self, pointer: str) -> Self:
         """The same problem, for a request that was sent at `pointer` inside a larger one."""

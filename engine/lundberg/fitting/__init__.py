@@ -1,6 +1,7 @@
 """From a claims file to a model."""
 
-from lundberg.fitting.schema import FitOptions, FitResult
+from lundberg.fitting.options import FitOptions
+from lundberg.fitting.schema import FitResult
 
 __all__ = ["FitOptions", "FitResult", "fit_claims"]
 

@@ -8,9 +8,10 @@ import numpy as np
 from lundberg.arrays import Floats, Integers
 from lundberg.errors import InvalidRequest
 from lundberg.fitting.development import Development
+from lundberg.fitting.options import FitOptions
 from lundberg.fitting.poisson_checks import poisson_warnings
 from lundberg.fitting.reading.claims import Claims
-from lundberg.fitting.schema import ArrivalsFit, FitOptions, YearCount
+from lundberg.fitting.schema import ArrivalsFit, YearCount
 from lundberg.fitting.timeline import Timeline
 
 # A stretch in which this many claims are expected is empty by chance once in a hundred times.

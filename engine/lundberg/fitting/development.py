@@ -7,9 +7,10 @@ import numpy as np
 from lundberg import progress
 from lundberg.arrays import Floats, Mask
 from lundberg.fitting.delays import Delays, fit_delay
+from lundberg.fitting.options import FitOptions
 from lundberg.fitting.reading.claims import Claims
 from lundberg.fitting.reading.findings import counted
-from lundberg.fitting.schema import DelayFit, FitOptions
+from lundberg.fitting.schema import DelayFit
 from lundberg.fitting.timeline import Timeline
 
 _FEWEST_DELAYS = 10

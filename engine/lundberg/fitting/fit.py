@@ -6,8 +6,9 @@ from lundberg import progress
 from lundberg.errors import InvalidRequest
 from lundberg.fitting.arrivals import fit_arrivals, undated_arrivals
 from lundberg.fitting.development import fit_development
+from lundberg.fitting.options import FitOptions
 from lundberg.fitting.reading.claims import read_claims
-from lundberg.fitting.schema import FitOptions, FitResult, FittedModel
+from lundberg.fitting.schema import FitResult, FittedModel
 from lundberg.fitting.sizes import SizeFit, fit_sizes
 from lundberg.model.arrivals import PoissonArrivals
 from lundberg.schema import LARGEST

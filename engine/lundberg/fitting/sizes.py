@@ -10,16 +10,14 @@ from lundberg import progress
 from lundberg.arrays import Floats
 from lundberg.distributions import Distribution
 from lundberg.errors import InvalidRequest
-from lundberg.fitting.candidates import candidate, distribution_if_valid, ranked, remarks
+from lundberg.fitting.candidates import candidate, distribution_if_valid, ranked
 from lundberg.fitting.families import Family, families
 from lundberg.fitting.maximum import maximise
 from lundberg.fitting.mixed_erlang import fit_mixed_erlang, largest_shape
+from lundberg.fitting.options import FamilyName, FitOptions
 from lundberg.fitting.sample import Sample
-from lundberg.fitting.schema import Candidate, FamilyName, FitOptions, SizeSummary, TailPoint
-
-_FEW_CLAIMS = 30
-_NOTABLE_MISS = 0.1
-_UNLIKELY = 0.005
+from lundberg.fitting.schema import Candidate, SizeSummary, TailPoint
+from lundberg.fitting.size_warnings import choice_warnings, data_warnings
 
 
 @dataclass(frozen=True)
@@ -56,11 +54,11 @@ def fit_sizes(amounts: Floats, options: FitOptions) -> SizeFit:
         for name in get_args(FamilyName)
         if name not in {fit.distribution.type for fit in candidates}
     ]
-    warnings += _data_warnings(amounts, options)
+    warnings += data_warnings(amounts, options)
     if options.family == "empirical":
         return SizeFit(candidates, _empirical(amounts), 1.0, summary, warnings)
     best = _choose(candidates, options.family)
-    warnings += _choice_warnings(best, candidates, summary, len(amounts))
+    warnings += choice_warnings(best, candidates, summary, len(amounts))
     if options.ground_up:
         return SizeFit(candidates, best.distribution, best.share_above_threshold or 1.0, summary, warnings)
     return SizeFit(
@@ -151,59 +149,3 @@ def _summary(amounts: Floats, threshold: float) -> SizeSummary:
         threshold=threshold or None,
         tail=tuple(TailPoint(amount=x, share=share) for x, share in zip(marks, shares, strict=True)),
     )
-
-
-def _data_warnings(amounts: Floats, options: FitOptions) -> list[str]:
-    if len(amounts) < _FEW_CLAIMS:
-        return [f"With only {len(amounts)} claims, every figure here is very uncertain."]
-    least, tenth, median = np.quantile(amounts, [0, 0.1, 0.5])
-    if (
-        options.threshold is None
-        and math.log(tenth / least) < 0.25 * math.log(median / least)
-        and median > 1.3 * least
-    ):
-        return [
-            f"The amounts crowd against their least value, {least:.10g}. If smaller claims were not "
-            "recorded, set `threshold`: it can change the fitted tail greatly."
-        ]
-    return []
-
-
-def _choice_warnings(
-    best: Candidate, candidates: tuple[Candidate, ...], summary: SizeSummary, count: int
-) -> list[str]:
-    warnings = remarks(best, "claim size", count)
-    if best.mean is None:
-        warnings.append(
-            "With an infinite mean, ruin is certain in the long run and a premium by `loading` has no "
-            "meaning. Cap the claims with a `layer`, or choose another `family`."
-        )
-    elif abs(best.mean / summary.mean - 1) > _NOTABLE_MISS:
-        warnings.append(
-            f"The fitted mean claim, {best.mean:.6g}, is {best.mean / summary.mean:.0%} of the mean in the "
-            f"file, {summary.mean:.6g}. Prices will rest on the fitted tail: compare another `family`."
-        )
-    elif best.distribution.tail_index <= 2:
-        warnings.append(
-            "The fitted claim size has an infinite variance, so capital will rest on its far tail."
-        )
-    warnings += _tail_warnings(best, summary.tail[-1].amount, count)
-    if doubtful := [
-        f"{fit.distribution.type} ({fit.note})" for fit in candidates if fit.note and fit is not best
-    ]:
-        warnings.append(f"Other fits of the claim size that need care: {', '.join(doubtful)}.")
-    return warnings
-
-
-def _tail_warnings(best: Candidate, largest: float, count: int) -> list[str]:
-    """The likelihood is won in the body, but capital is set by the tail."""
-    expected = (
-        count * float(best.distribution.tail(np.array([largest]))[0]) / (best.share_above_threshold or 1)
-    )
-    if _UNLIKELY < -math.expm1(-expected) < 1 - _UNLIKELY:
-        return []
-    weight, effect = ("heavy", "overstated") if expected > 1 else ("light", "understated")
-    return [
-        f"The fitted tail looks too {weight}: it expects {expected:.2g} claims beyond the largest, "
-        f"{largest:.6g}, where about 1 is usual. Capital may be {effect}; compare another `family`."
-    ]

@@ -6,8 +6,7 @@ import numpy as np
 
 from lundberg.model import Model
 from lundberg.pricing.requests import RetentionRequest, StaffingRequest
-from lundberg.results import Result, Series
-from lundberg.ruin.answers import NO_NET_PROFIT
+from lundberg.results import NO_NET_PROFIT, Result, Series
 from lundberg.ruin.requests import RuinProbabilityRequest
 
 Comparison = StaffingRequest | RetentionRequest

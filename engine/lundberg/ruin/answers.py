@@ -7,9 +7,8 @@ from lundberg.numerics.estimate import Estimate
 from lundberg.passage.phase_solver import PhaseSolver
 from lundberg.passage.solver import Solver
 from lundberg.request import Request
-from lundberg.results import Result, Series
+from lundberg.results import NO_NET_PROFIT, Result, Series
 
-NO_NET_PROFIT = "There is no net profit: claims and costs use up the premium, so in the end ruin is certain."
 NEVER_RUINED = "ruin is impossible here, or too unlikely for anything to be said given ruin"
 TOO_HEAVY = "is infinite: the tail of the claim sizes is too heavy for this moment"
 

@@ -10,12 +10,12 @@ from lundberg import limits, progress
 from lundberg.errors import InvalidRequest
 from lundberg.request import Request
 from lundberg.results import Result, Series
-from lundberg.simulation.intervals import UNSEEN_HITS, Estimate
+from lundberg.simulation.intervals import UNSEEN_HITS, Interval
 from lundberg.simulation.paths import Course, follow
 from lundberg.simulation.plan import Plan
 
-Estimates = Mapping[str, Estimate]
-Experiment = Callable[[int, np.random.Generator], Estimates]
+Intervals = Mapping[str, Interval]
+Experiment = Callable[[int, np.random.Generator], Intervals]
 
 USUAL_WORK = 30_000_000
 _USUAL_PATHS = 1_000_000
@@ -68,7 +68,7 @@ def work_of_a_path(request: Request, plan: Plan, course: Course) -> float:
     return work / followed
 
 
-def run(request: Request, load: Load, experiment: Experiment) -> Estimates:
+def run(request: Request, load: Load, experiment: Experiment) -> Intervals:
     """Carry out the experiment with the paths that were asked for, or that the tolerance and budget allow."""
     room = max(_MOST_KEPT // max(load.kept, 1), 1) if load.kept else limits.current().paths
     if request.paths:
@@ -112,7 +112,7 @@ def _require_feasible(paths: int, load: Load, room: int) -> None:
         )
 
 
-def _largest_error(estimates: Estimates) -> float:
+def _largest_error(estimates: Intervals) -> float:
     """A value that only lacks paths counts as one with no accuracy at all."""
     if any("`paths`" in str(note) for estimate in estimates.values() for note in set(estimate.note.flat)):
         return math.inf
@@ -120,7 +120,7 @@ def _largest_error(estimates: Estimates) -> float:
     return max((float(np.max(errors[np.isfinite(errors)], initial=0)) for errors in relative), default=0.0)
 
 
-def result_of(request: Request, estimates: Estimates, warnings: Sequence[str] = ()) -> Result:
+def result_of(request: Request, estimates: Intervals, warnings: Sequence[str] = ()) -> Result:
     series = [
         Series.of(
             name, request.axes(name), estimates[name].value, estimates[name].error, estimates[name].note

@@ -1,4 +1,4 @@
-"""Estimates with 99.9% intervals."""
+"""Simulated values with 99.9% intervals."""
 
 import math
 from collections.abc import Sequence
@@ -22,13 +22,13 @@ FEW = 50
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Interval:
     value: Floats
     error: Floats
     note: NDArray[np.object_]
 
     @classmethod
-    def of(cls, value: ArrayLike, error: ArrayLike = 0.0, note: Any = None) -> "Estimate":
+    def of(cls, value: ArrayLike, error: ArrayLike = 0.0, note: Any = None) -> "Interval":
         arrays = (
             np.asarray(value, dtype=float),
             np.asarray(error, dtype=float),
@@ -37,31 +37,31 @@ class Estimate:
         return cls(*np.broadcast_arrays(*arrays))
 
     @classmethod
-    def missing(cls, note: str, shape: Sequence[int] = ()) -> "Estimate":
+    def missing(cls, note: str, shape: Sequence[int] = ()) -> "Interval":
         return cls.of(np.full(shape, np.nan), np.nan, note)
 
     @classmethod
-    def between(cls, low: ArrayLike, value: ArrayLike, high: ArrayLike, note: Any = None) -> "Estimate":
+    def between(cls, low: ArrayLike, value: ArrayLike, high: ArrayLike, note: Any = None) -> "Interval":
         return cls.of(value, np.maximum(np.subtract(high, value), np.subtract(value, low)), note)
 
     @classmethod
-    def stacked(cls, parts: Sequence["Estimate"], axis: int = 0) -> "Estimate":
+    def stacked(cls, parts: Sequence["Interval"], axis: int = 0) -> "Interval":
         arrays = ([getattr(part, name) for part in parts] for name in ("value", "error", "note"))
         return cls(*(np.stack(np.broadcast_arrays(*column), axis) for column in arrays))
 
-    def __getitem__(self, index: Any) -> "Estimate":
-        return Estimate.of(self.value[index], self.error[index], self.note[index])
+    def __getitem__(self, index: Any) -> "Interval":
+        return Interval.of(self.value[index], self.error[index], self.note[index])
 
-    def spread_over(self, shape: Sequence[int]) -> "Estimate":
-        return Estimate.of(np.broadcast_to(self.value, shape), self.error, self.note)
+    def spread_over(self, shape: Sequence[int]) -> "Interval":
+        return Interval.of(np.broadcast_to(self.value, shape), self.error, self.note)
 
-    def at_least(self, smaller: "Estimate") -> "Estimate":
+    def at_least(self, smaller: "Interval") -> "Interval":
         """For a value that is known to be no less than another, which was found from other paths."""
-        raised = Estimate.of(smaller.value, np.maximum(self.error, smaller.error))
+        raised = Interval.of(smaller.value, np.maximum(self.error, smaller.error))
         return self.but(smaller.value > self.value, raised)
 
-    def but(self, where: ArrayLike, other: "Estimate") -> "Estimate":
-        return Estimate.of(
+    def but(self, where: ArrayLike, other: "Interval") -> "Interval":
+        return Interval.of(
             np.where(where, other.value, self.value),
             np.where(where, other.error, self.error),
             np.where(where, other.note, self.note),
@@ -76,13 +76,13 @@ def proportion_limits(hits: ArrayLike, paths: ArrayLike) -> tuple[Floats, Floats
     return np.where(hits > 0, low, 0.0), np.where(misses > 0, high, 1.0)
 
 
-def proportion(hits: ArrayLike, paths: ArrayLike, missed: ArrayLike = 0.0) -> Estimate:
+def proportion(hits: ArrayLike, paths: ArrayLike, missed: ArrayLike = 0.0) -> Interval:
     """`missed` bounds the probability of a hit after a path was left."""
     low, high = proportion_limits(hits, paths)
-    return Estimate.between(low, np.divide(hits, paths), np.minimum(np.add(high, missed), 1))
+    return Interval.between(low, np.divide(hits, paths), np.minimum(np.add(high, missed), 1))
 
 
-def distribution(ordered: Floats, amounts: ArrayLike, paths: int) -> Estimate:
+def distribution(ordered: Floats, amounts: ArrayLike, paths: int) -> Interval:
     """The share of paths with a value of at most each amount, counting sums that only rounding puts over."""
     return proportion(np.searchsorted(ordered, np.multiply(amounts, 1 + 1e-10), side="right"), paths)
 
@@ -101,11 +101,11 @@ def quantile_limits(ordered: Floats, levels: ArrayLike, missed: float = 0.0) -> 
     return padded[low], padded[middle], padded[high]
 
 
-def quantile(ordered: Floats, levels: ArrayLike, missed: float = 0.0) -> Estimate:
+def quantile(ordered: Floats, levels: ArrayLike, missed: float = 0.0) -> Interval:
     """For values that cannot be negative."""
     low, middle, high = quantile_limits(ordered, levels, missed)
-    estimate = Estimate.between(np.maximum(low, 0), middle, high + 1e-11 * high)
-    return estimate.but(np.isinf(high), Estimate.missing(too_far_out(len(ordered))))
+    estimate = Interval.between(np.maximum(low, 0), middle, high + 1e-11 * high)
+    return estimate.but(np.isinf(high), Interval.missing(too_far_out(len(ordered))))
 
 
 def too_far_out(size: int) -> str:
@@ -143,7 +143,7 @@ class Tally:
         self.greatest = np.maximum(self.greatest, values.max(axis=0))
         self.count = total
 
-    def estimate(self, jump: ArrayLike = 0.0, unseen: ArrayLike = 0.0) -> Estimate:
+    def estimate(self, jump: ArrayLike = 0.0, unseen: ArrayLike = 0.0) -> Interval:
         """The normal interval, widened for skewness and rare values as in Bernstein's inequality.
 
         `jump` is how far a value that has not come up might lie out. `unseen` is what the mean may lack
@@ -152,4 +152,4 @@ class Tally:
         reach = np.maximum(np.maximum(self.greatest - self.mean, self.mean - self.least), jump)
         normal = SCORE * np.sqrt(self.squares) / max(self.count - 1, 1)
         rare = np.maximum(UNSEEN_HITS * reach / self.count, unseen)
-        return Estimate.of(self.mean, normal + rare + 1e-12 * abs(self.mean))
+        return Interval.of(self.mean, normal + rare + 1e-12 * abs(self.mean))

@@ -46,7 +46,7 @@ class Course:
 
 
 @dataclass(frozen=True)
-class Batch:
+class Paths:
     """Paths back to back. The arrays are overwritten by the next batch."""
 
     rows: Records
@@ -65,7 +65,7 @@ class Batch:
 
 def follow(
     plan: Plan, course: Course, paths: int, random: np.random.Generator, width: int = 1
-) -> Iterator[Batch]:
+) -> Iterator[Paths]:
     """`width` is how many values the caller makes of each path."""
     tables, pools = plan.tables, Pools(plan.samplers, random)
     courses = table(records.COURSE, [vars(course)])
@@ -88,7 +88,7 @@ def follow(
             office = _enlarged(office)
         elif status == FINISHED or walker["paths"]:
             whole = ends[: walker["paths"]]
-            yield Batch(rows[: whole[-1]], whole, int(walker["work"]))
+            yield Paths(rows[: whole[-1]], whole, int(walker["work"]))
             done += len(whole)
             rows[: walker["rows"] - whole[-1]] = rows[whole[-1] : walker["rows"]]
             walker["rows"] -= whole[-1]

@@ -10,7 +10,7 @@ from lundberg.errors import InvalidRequest
 from lundberg.simulation.kernels.extremes import needs
 from lundberg.simulation.kernels.passages import passages
 from lundberg.simulation.kernels.records import PASSAGE, Records
-from lundberg.simulation.paths import MOST_ROWS, Batch, Course, follow
+from lundberg.simulation.paths import MOST_ROWS, Course, Paths, follow
 from lundberg.simulation.plan import Plan
 
 
@@ -26,7 +26,7 @@ def too_long(pointer: str) -> InvalidRequest:
 
 
 def needs_of(
-    plan: Plan, batch: Batch, horizons: Floats, random: np.random.Generator, surplus: float | None = None
+    plan: Plan, batch: Paths, horizons: Floats, random: np.random.Generator, surplus: float | None = None
 ) -> Floats:
     """For each path and horizon, the least capital to survive; or from a surplus, the least extra premium."""
     found = np.empty((len(batch.ends), len(horizons)))

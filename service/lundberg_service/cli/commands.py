@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from lundberg.computations import COMPUTATIONS
 from lundberg.errors import InvalidRequest
-from lundberg.fitting.schema import FitOptions
+from lundberg.fitting.options import FitOptions
 from lundberg_service.cli import local
 from lundberg_service.cli.flags import add_flags, read_flags
 from lundberg_service.settings import ServeSettings

@@ -12,7 +12,7 @@ from tqdm import tqdm
 from lundberg import limits, progress
 from lundberg.computations import COMPUTATIONS
 from lundberg.errors import InvalidRequest
-from lundberg.fitting.schema import FitOptions
+from lundberg.fitting.options import FitOptions
 from lundberg.validation import parse_request
 from lundberg_service.cli.flags import in_flags, read_flags
 from lundberg_service.documents import read_json

@@ -6,7 +6,7 @@ from pydantic import TypeAdapter
 from scipy import integrate, stats
 
 from lundberg.distributions import Distribution
-from tests.engine.ruin.asking import erlang, exponential, mixture
+from tests.engine.parts import erlang, exponential, mixture
 
 law = TypeAdapter(Distribution).validate_python
 X = np.array([1e-4, 0.3, 1.1, 2.5, 7.0])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from lundberg.liabilities.computations import ROWS
+from tests.engine.parts import law
 
 _ROWS = {row.path.removeprefix("liabilities/"): row for row in ROWS}
 
@@ -10,36 +11,6 @@ _ROWS = {row.path.removeprefix("liabilities/"): row for row in ROWS}
 def ask(question, model, **fields):
     row = _ROWS[question]
     return row.run(row.request_type.model_validate({"model": model, **fields}))
-
-
-def law(kind, **parameters):
-    return {"type": kind, **parameters}
-
-
-def poisson(rate):
-    return law("poisson", rate=rate)
-
-
-def exponential(rate):
-    return law("exponential", rate=rate)
-
-
-def erlang(shape, rate):
-    return law("erlang", shape=shape, rate=rate)
-
-
-def constant(value):
-    return law("constant", value=value)
-
-
-def renewal(wait):
-    return law("renewal", interarrival=wait)
-
-
-def birth(*stages):
-    return law(
-        "birth", stages=[{"from_count": n, "base": base, "per_claim": more} for n, base, more in stages]
-    )
 
 
 def disguised_poisson(rate):

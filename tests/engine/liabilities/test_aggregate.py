@@ -8,18 +8,8 @@ from scipy import integrate, linalg, stats
 
 from lundberg.errors import InvalidRequest
 from tests.engine.liabilities import truths
-from tests.engine.liabilities.asking import (
-    ask,
-    birth,
-    check,
-    constant,
-    disguised_poisson,
-    erlang,
-    exponential,
-    law,
-    poisson,
-    renewal,
-)
+from tests.engine.liabilities.asking import ask, check, disguised_poisson
+from tests.engine.parts import birth, constant, erlang, exponential, law, poisson, renewal
 
 AMOUNTS, LEVELS, COUNTS = [0, 2, 9], [0.6, 0.995], [0, 3, 7]
 SILENT, CLAIMING = np.array([[-3, 0.5], [0.2, -9]]), np.array([[2, 0.5], [1.8, 7]])

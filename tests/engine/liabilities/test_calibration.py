@@ -4,17 +4,8 @@ import numpy as np
 import pytest
 
 from tests.engine.liabilities import truths
-from tests.engine.liabilities.asking import (
-    ask,
-    birth,
-    check,
-    disguised_poisson,
-    erlang,
-    exponential,
-    law,
-    poisson,
-    renewal,
-)
+from tests.engine.liabilities.asking import ask, check, disguised_poisson
+from tests.engine.parts import birth, erlang, exponential, law, poisson, renewal
 
 
 def between(random, low, high):

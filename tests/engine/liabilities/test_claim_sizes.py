@@ -9,7 +9,8 @@ import pytest
 from scipy import special, stats
 
 from tests.engine.liabilities import truths
-from tests.engine.liabilities.asking import ask, check, constant, exponential, law, poisson
+from tests.engine.liabilities.asking import ask, check
+from tests.engine.parts import constant, exponential, law, poisson
 
 LEVELS = [0.5, 0.93, 0.995]
 

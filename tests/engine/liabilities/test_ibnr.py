@@ -8,18 +8,8 @@ import pytest
 from scipy import integrate, linalg, stats
 
 from tests.engine.liabilities import truths
-from tests.engine.liabilities.asking import (
-    ask,
-    birth,
-    check,
-    constant,
-    disguised_poisson,
-    erlang,
-    exponential,
-    law,
-    poisson,
-    renewal,
-)
+from tests.engine.liabilities.asking import ask, check, disguised_poisson
+from tests.engine.parts import birth, constant, erlang, exponential, law, poisson, renewal
 
 AMOUNTS, LEVELS, COUNTS = [0, 2, 6], [0.6, 0.995], [0, 3]
 

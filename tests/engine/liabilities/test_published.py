@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from tests.engine.liabilities.asking import ask, erlang, exponential, law, poisson, renewal
+from tests.engine.liabilities.asking import ask
+from tests.engine.parts import erlang, exponential, law, poisson, renewal
 
 # M. Huynh, Applications of claim investigation in insurance surplus and claims models (2018), chapter 4.
 CLAIMS = law("mixture", weights=[0.8, 0.2], components=[erlang(2, 0.6), erlang(5, 2)])

@@ -7,7 +7,8 @@ import pytest
 from scipy import linalg, stats
 
 from tests.engine.liabilities import truths
-from tests.engine.liabilities.asking import ask, check, constant, exponential, law, poisson
+from tests.engine.liabilities.asking import ask, check
+from tests.engine.parts import constant, exponential, law, poisson
 
 AMOUNTS, LEVELS, COUNTS = [0, 2, 9], [0.6, 0.995], [0, 3, 1000]
 

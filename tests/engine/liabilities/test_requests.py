@@ -3,7 +3,7 @@
 import pytest
 
 import lundberg
-from tests.engine.liabilities.asking import exponential, law, poisson, renewal
+from tests.engine.parts import exponential, law, poisson, renewal
 
 BOOK = {"arrivals": poisson(2), "claims": exponential(1)}
 LAG = {"lag": exponential(1)}

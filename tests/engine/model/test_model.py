@@ -3,7 +3,8 @@ import pytest
 import lundberg
 from lundberg.model import Model
 from lundberg.model.claim_rate import claimed_rate
-from tests.engine.ruin.asking import erlang, exponential, huynh, portfolio, queue, renewal, ruin
+from tests.engine.parts import erlang, exponential, renewal
+from tests.engine.ruin.asking import huynh, portfolio, queue, ruin
 
 MODULATED = {"type": "mmpp", "generator": [[-1, 1], [3, -3]], "rates": [2, 6]}
 

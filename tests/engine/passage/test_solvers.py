@@ -15,7 +15,8 @@ from lundberg.passage.precise import PreciseTransform
 from lundberg.passage.solver import Solver
 from lundberg.passage.system import LevelSystem
 from lundberg.ruin.requests import Penalty
-from tests.engine.ruin.asking import assert_agree, erlang, exponential, huynh, portfolio, queue
+from tests.engine.parts import erlang, exponential
+from tests.engine.ruin.asking import assert_agree, huynh, portfolio, queue
 
 SURPLUS = np.array([0.0, 2.0, 25.0])
 SIGNED = {"type": "exponential_combination", "weights": [2, -3, 2], "rates": [1, 2, 3]}

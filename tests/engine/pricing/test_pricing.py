@@ -5,18 +5,9 @@ import pytest
 
 import lundberg
 from lundberg.passage.descent import Descent
+from tests.engine.parts import constant, exponential
 from tests.engine.ruin import closed_forms as exact
-from tests.engine.ruin.asking import (
-    ask,
-    assert_agree,
-    assert_holds,
-    constant,
-    exponential,
-    huynh,
-    portfolio,
-    queue,
-    ruin,
-)
+from tests.engine.ruin.asking import ask, assert_agree, assert_holds, huynh, portfolio, queue, ruin
 from tests.engine.ruin.closed_forms import mp
 
 GENERAL = {"type": "generalized_pareto", "shape": 0, "scale": 1}
@@ -183,4 +174,36 @@ def test_a_share_above_1_is_refused():
             treaty="quota_share",
             retention=[1, 5],
             reinsurer_loading=0,
+        )
+
+
+@pytest.mark.parametrize("method", ["auto", "simulation"])
+def test_both_engines_name_the_retentions_without_net_profit(method):
+    answer = ask(
+        "pricing/retention",
+        portfolio(exponential(1), 1.3),
+        surplus=[5],
+        treaty="quota_share",
+        retention=[0.1, 1],
+        reinsurer_loading=0.4,
+        method=method,
+        paths=200,
+    )
+    assert answer.warnings == (
+        "There is no net profit with retention of 0.1, so there ruin is certain in the end.",
+    )
+
+
+@pytest.mark.parametrize("treaty", ["quota_share", "excess_of_loss"])
+def test_a_treaty_that_leaves_vanishing_claims_is_refused_for_its_units(treaty):
+    with pytest.raises(lundberg.InvalidRequest, match="check their units"):
+        ask(
+            "pricing/retention",
+            portfolio(exponential(1), 2),
+            surplus=[5],
+            horizon=[1],
+            treaty=treaty,
+            retention=[1e-40],
+            reinsurer_loading=0.4,
+            method="simulation",
         )

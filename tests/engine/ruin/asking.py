@@ -3,26 +3,7 @@
 import numpy as np
 
 import lundberg
-
-
-def exponential(rate):
-    return {"type": "exponential", "rate": rate}
-
-
-def erlang(shape, rate):
-    return {"type": "erlang", "shape": shape, "rate": rate}
-
-
-def constant(value):
-    return {"type": "constant", "value": value}
-
-
-def mixture(weights, *components):
-    return {"type": "mixture", "weights": weights, "components": components}
-
-
-def renewal(wait):
-    return {"type": "renewal", "interarrival": wait}
+from tests.engine.parts import erlang, exponential, mixture
 
 
 def queue(**terms):

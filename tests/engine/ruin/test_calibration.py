@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from tests.engine.parts import erlang, exponential, mixture, renewal
 from tests.engine.ruin import closed_forms as exact
-from tests.engine.ruin.asking import erlang, exponential, mixture, portfolio, renewal, ruin
+from tests.engine.ruin.asking import portfolio, ruin
 from tests.engine.ruin.closed_forms import mp
 
 # An error this small is that of rounding, however lucky the value was.

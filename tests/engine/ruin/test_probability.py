@@ -4,21 +4,9 @@ import numpy as np
 import pytest
 
 import lundberg
+from tests.engine.parts import constant, erlang, exponential, mixture, renewal
 from tests.engine.ruin import closed_forms as exact
-from tests.engine.ruin.asking import (
-    ask,
-    assert_agree,
-    assert_holds,
-    constant,
-    erlang,
-    exponential,
-    huynh,
-    mixture,
-    portfolio,
-    queue,
-    renewal,
-    ruin,
-)
+from tests.engine.ruin.asking import ask, assert_agree, assert_holds, huynh, portfolio, queue, ruin
 from tests.engine.ruin.closed_forms import mp
 
 # An exponential that the engine treats as a general law.

@@ -8,18 +8,9 @@ import pytest
 from lundberg.chain.compiler import Compiler
 from lundberg.errors import NoExactMethod
 from lundberg.model import Model
+from tests.engine.parts import erlang, exponential, renewal
 from tests.engine.random_models import RandomModels
-from tests.engine.ruin.asking import (
-    ask,
-    assert_agree,
-    erlang,
-    exponential,
-    huynh,
-    portfolio,
-    queue,
-    renewal,
-    ruin,
-)
+from tests.engine.ruin.asking import ask, assert_agree, huynh, portfolio, queue, ruin
 
 MONEY_ROLES = {"claims", "size", "threshold"}
 TIME_ROLES = {"interarrival", "first_interarrival", "duration", "delay"}

@@ -3,18 +3,8 @@
 import numpy as np
 import pytest
 
-from tests.engine.ruin.asking import (
-    ask,
-    constant,
-    erlang,
-    exponential,
-    huynh,
-    mixture,
-    portfolio,
-    queue,
-    renewal,
-    ruin,
-)
+from tests.engine.parts import constant, erlang, exponential, mixture, renewal
+from tests.engine.ruin.asking import ask, huynh, portfolio, queue, ruin
 
 SURPLUSES = [0, 15, 30, 45, 60, 75]
 TWO_STEPS = {"type": "exponential_combination", "weights": [1.2385, -0.2385], "rates": [0.2385, 1.2385]}

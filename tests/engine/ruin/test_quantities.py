@@ -6,18 +6,9 @@ import numpy as np
 import pytest
 
 import lundberg
+from tests.engine.parts import constant, erlang, exponential, renewal
 from tests.engine.ruin import closed_forms as exact
-from tests.engine.ruin.asking import (
-    ask,
-    assert_holds,
-    constant,
-    erlang,
-    exponential,
-    portfolio,
-    queue,
-    renewal,
-    ruin,
-)
+from tests.engine.ruin.asking import ask, assert_holds, portfolio, queue, ruin
 from tests.engine.ruin.closed_forms import mp
 
 # Claims at rate 1 of mean 1, against this premium. R is the adjustment coefficient.

@@ -1,24 +1,10 @@
 """Small portfolios whose answers have closed forms."""
 
-
-def exponential(rate):
-    return {"type": "exponential", "rate": rate}
-
-
-def constant(value):
-    return {"type": "constant", "value": value}
+from tests.engine.parts import constant, exponential, poisson
 
 
 def premium(rate):
     return {"type": "constant", "rate": rate}
-
-
-def poisson(rate):
-    return {"type": "poisson", "rate": rate}
-
-
-def renewal(wait, **more):
-    return {"type": "renewal", "interarrival": wait, **more}
 
 
 def queue(**terms):

@@ -4,17 +4,9 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
+from tests.engine.parts import constant, exponential, renewal
 from tests.engine.simulation.agreement import assert_covers, simulate
-from tests.engine.simulation.portfolios import (
-    BROWNIAN,
-    CLASSICAL,
-    SEASONS,
-    constant,
-    exponential,
-    premium,
-    queue,
-    renewal,
-)
+from tests.engine.simulation.portfolios import BROWNIAN, CLASSICAL, SEASONS, premium, queue
 
 SURPLUS = np.array([[0.0], [2.0]])
 PARETO = {"type": "pareto", "shape": 2.5, "scale": 1.5}

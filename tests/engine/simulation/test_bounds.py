@@ -7,17 +7,10 @@ import lundberg
 from lundberg.model import Model
 from lundberg.simulation.bounds.outlook import Allowance, outlook_of
 from lundberg.simulation.income import incomes_of
+from tests.engine.parts import exponential, poisson, renewal
 from tests.engine.random_models import RandomModels
 from tests.engine.simulation.agreement import simulate
-from tests.engine.simulation.portfolios import (
-    CLASSICAL,
-    SEASONS,
-    exponential,
-    poisson,
-    premium,
-    queue,
-    renewal,
-)
+from tests.engine.simulation.portfolios import CLASSICAL, SEASONS, premium, queue
 
 ERLANG = {"type": "erlang", "shape": 2, "rate": 2}
 MMPP = {"type": "mmpp", "generator": [[-0.3, 0.3], [0.6, -0.6]], "rates": [0.7, 1.6]}

@@ -7,7 +7,8 @@ from scipy import stats
 from lundberg.distributions.gamma import Exponential
 from lundberg.distributions.lognormal import Lognormal
 from lundberg.simulation.intervals import Tally, proportion, quantile_limits
-from lundberg.simulation.moments import Sample, Tails
+from lundberg.simulation.moments import Sample
+from lundberg.simulation.tails import Tails
 
 
 @pytest.mark.parametrize("chance", [1e-5, 0.002, 0.0077, 0.3, 0.999])

@@ -5,8 +5,9 @@ import pytest
 from scipy import optimize, stats
 
 from lundberg import InvalidRequest
+from tests.engine.parts import constant, exponential, poisson, renewal
 from tests.engine.simulation.agreement import assert_covers, simulate
-from tests.engine.simulation.portfolios import SEASONS, constant, exponential, poisson, queue, renewal
+from tests.engine.simulation.portfolios import SEASONS, queue
 
 BOOK = {"arrivals": poisson(2), "claims": exponential(1)}
 UNIFORM = {"type": "uniform", "low": 0.5, "high": 1.5}

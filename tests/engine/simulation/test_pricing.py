@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import optimize, special
 
+from tests.engine.parts import constant
 from tests.engine.simulation.agreement import assert_covers, simulate
-from tests.engine.simulation.portfolios import BROWNIAN, CLASSICAL, constant, premium, queue
+from tests.engine.simulation.portfolios import BROWNIAN, CLASSICAL, premium, queue
 
 
 def test_capital():

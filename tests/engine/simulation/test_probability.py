@@ -5,18 +5,9 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import lundberg
+from tests.engine.parts import constant, exponential, poisson, renewal
 from tests.engine.simulation.agreement import assert_covers, simulate
-from tests.engine.simulation.portfolios import (
-    BROWNIAN,
-    CLASSICAL,
-    SEASONS,
-    constant,
-    exponential,
-    poisson,
-    premium,
-    queue,
-    renewal,
-)
+from tests.engine.simulation.portfolios import BROWNIAN, CLASSICAL, SEASONS, premium, queue
 
 SURPLUS = np.array([0.0, 1.0, 4.0])
 

@@ -11,8 +11,9 @@ import lundberg
 from lundberg import InvalidRequest, progress, simulation
 from lundberg.simulation import effort
 from lundberg.simulation.kernels import compiler
+from tests.engine.parts import constant, poisson, renewal
 from tests.engine.simulation.agreement import simulate
-from tests.engine.simulation.portfolios import CLASSICAL, constant, poisson, premium, queue, renewal
+from tests.engine.simulation.portfolios import CLASSICAL, premium, queue
 
 QUESTION = {"surplus": [1], "horizon": [2]}
 

@@ -6,8 +6,8 @@ import unicodedata
 from datetime import date, datetime, timedelta
 from typing import Any, NamedTuple
 
+from lundberg.fitting.options import EARLIEST, LATEST, DateOrder
 from lundberg.fitting.reading.vocabulary import CURRENCY_WORDS, MONTHS, plain
-from lundberg.fitting.schema import EARLIEST, LATEST, DateOrder
 
 _AMOUNT = re.compile(r"([^\d]*?)([.,]?\d(?:[\d.,' ]*\d)?[.,]?)([eE][-+]?\d{1,3})?([^\d]*)")
 _NO_CENTS = re.compile(r"[.,]--?(?=\D*$)")

@@ -8,12 +8,13 @@ import numpy as np
 from lundberg import progress
 from lundberg.arrays import Floats, Mask
 from lundberg.errors import InvalidRequest
+from lundberg.fitting.options import FitOptions
 from lundberg.fitting.reading.amounts import read_amounts
 from lundberg.fitting.reading.dates import Days, read_dates
 from lundberg.fitting.reading.findings import Column, Findings, quoted
 from lundberg.fitting.reading.header import DATE_ROLES
 from lundberg.fitting.reading.table import read_table
-from lundberg.fitting.schema import Columns, FitOptions
+from lundberg.fitting.schema import Columns
 from lundberg.fitting.timeline import Timeline
 
 FEWEST_CLAIMS = 3

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from lundberg import progress
 from lundberg.arrays import Integers, Mask
+from lundberg.fitting.options import DateOrder
 from lundberg.fitting.reading.cells import ORDERS, date_readings, tidy, without_time
 from lundberg.fitting.reading.findings import Column, Findings
 from lundberg.fitting.reading.vocabulary import NO_DATE
-from lundberg.fitting.schema import DateOrder
 
 Days = NDArray[np.datetime64]
 _DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST = range(3)

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from lundberg.errors import InvalidRequest
+from lundberg.fitting.options import FitOptions
 from lundberg.fitting.reading import vocabulary as words
 from lundberg.fitting.reading.cells import is_amount, is_blank, is_date, is_figure
 from lundberg.fitting.reading.dates import has_no_date
 from lundberg.fitting.reading.findings import quoted
-from lundberg.fitting.schema import FitOptions
 
 Row = Sequence[Any]
 DATE_ROLES = ("occurred", "reported", "settled")

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lundberg.errors import InvalidRequest
+from lundberg.fitting.options import FitOptions
 from lundberg.fitting.reading import vocabulary
 from lundberg.fitting.reading.cells import is_amount, is_date, is_figure, without_time
 from lundberg.fitting.reading.delimited import DELIMITERS, delimiter_of, text_rows
@@ -15,7 +16,6 @@ from lundberg.fitting.reading.encoding import decode
 from lundberg.fitting.reading.findings import Column, Findings, counted, quoted, require_few_rows
 from lundberg.fitting.reading.header import DATE_ROLES, Layout, Row, find_layout
 from lundberg.fitting.reading.workbook import Workbook, is_workbook
-from lundberg.fitting.schema import FitOptions
 
 _SAMPLE_ROWS = 200
 _TOTALS, _TEXT, _NO_AMOUNT = "of totals", "of text, such as units or notes", "with no amount"

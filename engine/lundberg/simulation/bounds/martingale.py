@@ -30,7 +30,7 @@ class Tilt:
     rate: float
     # What a full office is sure to refund in a unit of time; see `savings`.
     credit: float = 0.0
-    # Claims over the cap are left out, and `drag` comes off the premium rate; see `heavy_tails`.
+    # Claims over the cap are left out, and `drag` comes off the premium rate; see `heights.heavy_heights`.
     cap: float = math.inf
     drag: float = 0.0
     # From time 0 alone, which can give a smaller constant.

@@ -17,8 +17,6 @@ from lundberg.simulation.income import Income
 from lundberg.simulation.kernels.records import ROUNDING
 from lundberg.simulation.regimes import rate_matrices, size_laws, visited_states
 
-NO_PROFIT = "There is no net profit: premiums do not exceed what is paid in the long run, so ruin is certain."
-
 
 @dataclass(frozen=True)
 class Balance:
@@ -45,12 +43,17 @@ def final_classes(model: Model) -> list[Integers]:
     return [states for states in closed_classes(silent + claiming) if states[0] in visited]
 
 
+def known_claimed_rate(model: Model) -> float:
+    """NaN where the arrivals have no long-run rate."""
+    try:
+        return claimed_rate(model)
+    except InvalidRequest:
+        return math.nan
+
+
 def balance_of(model: Model, incomes: Sequence[Income]) -> Balance:
     classes = final_classes(model)
-    try:
-        claimed = claimed_rate(model)
-    except InvalidRequest:
-        claimed = math.nan
+    claimed = known_claimed_rate(model)
     arrivals = model.arrivals
     if len(classes) > 1 or math.isnan(claimed):
         return Balance(math.nan, math.nan, math.nan, True)

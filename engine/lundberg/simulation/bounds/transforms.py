@@ -12,7 +12,7 @@ from lundberg.model import Model
 from lundberg.model.regimes import Terms
 from lundberg.model.rules import Rule, SizeRule, chance
 from lundberg.numerics.measure_fitting import fit_measure
-from lundberg.simulation.moments import points_of
+from lundberg.simulation.tails import points_of
 
 # Of the rate at which a tail decays: nearer to it, the integrand underflows before it is negligible.
 NEAR_THE_POLE = 0.97

@@ -15,9 +15,9 @@ from lundberg.numerics.markov import long_run
 from lundberg.results import Result
 from lundberg.simulation import effort
 from lundberg.simulation.bounds.profit import final_classes
-from lundberg.simulation.effort import Estimates
+from lundberg.simulation.effort import Intervals
 from lundberg.simulation.income import no_incomes
-from lundberg.simulation.intervals import Estimate
+from lundberg.simulation.intervals import Interval
 from lundberg.simulation.liabilities.measures import (
     NO_TAILS,
     measures_of,
@@ -34,10 +34,11 @@ from lundberg.simulation.liabilities.stream import (
     steady_event_rate,
     why_no_long_run,
 )
-from lundberg.simulation.moments import Sample, Tails
-from lundberg.simulation.paths import ENDLESSLY, Batch, Course, follow
+from lundberg.simulation.moments import Sample
+from lundberg.simulation.paths import ENDLESSLY, Course, Paths, follow
 from lundberg.simulation.plan import plan_of
 from lundberg.simulation.regimes import size_laws
+from lundberg.simulation.tails import Tails
 from lundberg.simulation.watching import too_long
 
 # In the long run the office is looked at this often in the cycle that a given moment falls in.
@@ -49,13 +50,13 @@ def rbns(request: RbnsRequest) -> Result:
     return result_over_times(request, lambda times: _at_times(request, times), lambda: _long_run(request))
 
 
-def _at_times(request: RbnsRequest, times: Floats) -> Estimates:
+def _at_times(request: RbnsRequest, times: Floats) -> Intervals:
     model = request.model
     plan, course = plan_of(model, no_incomes(model)), Course(too_long("/time"), times[-1])
     held_tails, paid_tails = _outstanding_tails(model), Tails.of_claims(model, size_laws(model))
     paid_tails = replace(paid_tails, index=min(paid_tails.index, rate_index(model)))
 
-    def read(batch: Batch) -> Floats:
+    def read(batch: Paths) -> Floats:
         rows, starts = batch.rows, batch.starts
         columns = []
         for time in times:
@@ -66,7 +67,7 @@ def _at_times(request: RbnsRequest, times: Floats) -> Estimates:
             progress.report()
         return np.array(columns)
 
-    def measures(time: float, values: Floats) -> Estimates:
+    def measures(time: float, values: Floats) -> Intervals:
         outstanding, held, paid, events = values
         unstarted = time == 0 and not events.any()
         amount = Sample(
@@ -82,7 +83,7 @@ def _at_times(request: RbnsRequest, times: Floats) -> Estimates:
         )
         return measures_of(request, amount, Sample(held, NO_TAILS if unstarted else Tails()), others)
 
-    def experiment(paths: int, random: np.random.Generator) -> Estimates:
+    def experiment(paths: int, random: np.random.Generator) -> Intervals:
         values = gathered(follow(plan, course, paths, random, 4 * len(times)), paths, read)
         return stacked(map(measures, times, values))
 
@@ -109,7 +110,7 @@ def _outstanding_tails(model: Model) -> Tails:
     return Tails(index=tails.index + thinner, factor=tails.factor * typical)
 
 
-def _long_run(request: RbnsRequest) -> Estimates:
+def _long_run(request: RbnsRequest) -> Intervals:
     """The office starts afresh whenever a claim finds it empty. Looks at random times in whole cycles
     between such claims see the long run without bias."""
     found = missing(SETTLED_MEASURES, "has no long-run value: what is settled grows without end")
@@ -129,10 +130,10 @@ def _long_run(request: RbnsRequest) -> Estimates:
             raise course.endless
     look_rate = _LOOKS_A_CYCLE * lengths.sum() / (lengths @ lengths)
 
-    def experiment(paths: int, random: np.random.Generator) -> Estimates:
+    def experiment(paths: int, random: np.random.Generator) -> Intervals:
         clusters = np.zeros(2)
 
-        def read(batch: Batch) -> Floats:
+        def read(batch: Paths) -> Floats:
             lasting = np.diff(batch.rows["time"], append=0.0)
             lasting[batch.ends - 1] = 0
             looks = random.poisson(look_rate * lasting)
@@ -144,7 +145,7 @@ def _long_run(request: RbnsRequest) -> Estimates:
         estimates = measures_of(request, Sample(outstanding, tails), Sample(held, Tails()), {})
         # Looks in one cycle may be as alike as copies, above all in the long cycles that make the tail.
         widening = math.sqrt(clusters[0] / clusters[1])
-        return {name: Estimate.of(e.value, e.error * widening, e.note) for name, e in estimates.items()}
+        return {name: Interval.of(e.value, e.error * widening, e.note) for name, e in estimates.items()}
 
     load = effort.Load(1.5 * batch.work / (look_rate * lengths.sum()), 2)
     return {**found, **effort.run(request, load, experiment)}

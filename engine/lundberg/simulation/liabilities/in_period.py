@@ -13,8 +13,8 @@ from lundberg.liabilities.requests import COUNT_MEASURES, AggregateRequest
 from lundberg.model.arrivals import BirthArrivals, MixedPoissonArrivals, PoissonArrivals
 from lundberg.results import Result
 from lundberg.simulation import effort, pools
-from lundberg.simulation.effort import Estimates
-from lundberg.simulation.intervals import Estimate
+from lundberg.simulation.effort import Intervals
+from lundberg.simulation.intervals import Interval
 from lundberg.simulation.liabilities.measures import (
     NO_TAILS,
     measures_of,
@@ -24,7 +24,7 @@ from lundberg.simulation.liabilities.measures import (
 )
 from lundberg.simulation.liabilities.stream import Stream, by_then, gathered, steady_event_rate
 from lundberg.simulation.moments import Sample
-from lundberg.simulation.paths import ENDLESSLY, Batch, Course, follow
+from lundberg.simulation.paths import ENDLESSLY, Course, Paths, follow
 from lundberg.simulation.watching import too_long
 
 _UNLIKELY = InvalidRequest.at(
@@ -38,7 +38,7 @@ def aggregate(request: AggregateRequest) -> Result:
     return result_over_times(request, lambda times: _at_times(request, times), lambda: _for_ever(request))
 
 
-def _for_ever(request: AggregateRequest) -> Estimates:
+def _for_ever(request: AggregateRequest) -> Intervals:
     steady_event_rate(request)
     endless = missing(
         request.wanted, "is infinite: claims never cease, and only discounting bounds their worth"
@@ -51,15 +51,15 @@ def _for_ever(request: AggregateRequest) -> Estimates:
     if "cdf" in finite:
         # A total that is still 0 may not stay so.
         cdf = finite["cdf"]
-        finite["cdf"] = cdf.but(np.equal(request.amount or (), 0), Estimate.of(0.0, cdf.value + cdf.error))
+        finite["cdf"] = cdf.but(np.equal(request.amount or (), 0), Interval.of(0.0, cdf.value + cdf.error))
     return endless | finite
 
 
-def _at_times(request: AggregateRequest, times: Floats) -> Estimates:
+def _at_times(request: AggregateRequest, times: Floats) -> Intervals:
     stream, course, required = _conditioned(request, Course(too_long("/time"), times[-1], itemised=True))
     start, rate = request.start, request.discount_rate
 
-    def read(batch: Batch) -> Floats:
+    def read(batch: Paths) -> Floats:
         when, path, size = batch.rows["time"], batch.path_of_row, len(batch.ends)
         inside = ~by_then(when, start)
         worth = batch.rows["paid"] * np.exp(-rate * when) if rate else batch.rows["paid"]
@@ -72,13 +72,13 @@ def _at_times(request: AggregateRequest, times: Floats) -> Estimates:
             progress.report()
         return totals if required is None else totals[..., _events_by(batch, start) == required]
 
-    def measures(time: float, amount: Floats, count: Floats) -> Estimates:
+    def measures(time: float, amount: Floats, count: Floats) -> Intervals:
         if time == start:
             return measures_of(request, Sample(amount, NO_TAILS), Sample(count, NO_TAILS), {})
         amounts = Sample(amount, stream.amount_tails(rate, start, time))
         return measures_of(request, amounts, Sample(count, stream.count_tails), {})
 
-    def experiment(paths: int, random: np.random.Generator) -> Estimates:
+    def experiment(paths: int, random: np.random.Generator) -> Intervals:
         batches = follow(stream.plan, course, paths if required is None else ENDLESSLY, random, len(times))
         return stacked(map(measures, times, *gathered(batches, paths, read)))
 
@@ -127,7 +127,7 @@ def _exposure(request: AggregateRequest) -> float:
     )
 
 
-def _events_by(batch: Batch, time: float) -> Floats:
+def _events_by(batch: Paths, time: float) -> Floats:
     events = np.zeros(len(batch.ends))
     early = by_then(batch.rows["time"], time)
     np.maximum.at(events, batch.path_of_row[early], batch.rows["events"][early].astype(float))

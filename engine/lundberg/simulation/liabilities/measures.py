@@ -10,28 +10,29 @@ from lundberg.arrays import Floats
 from lundberg.liabilities.requests import LiabilityRequest
 from lundberg.results import Result
 from lundberg.simulation import effort
-from lundberg.simulation.effort import Estimates
-from lundberg.simulation.intervals import Estimate, distribution, proportion
-from lundberg.simulation.moments import Sample, Tails
+from lundberg.simulation.effort import Intervals
+from lundberg.simulation.intervals import Interval, distribution, proportion
+from lundberg.simulation.moments import Sample
+from lundberg.simulation.tails import Tails
 
 # For what is known to be fixed.
 NO_TAILS = Tails(factor=0.0)
 
 
 def measures_of(
-    request: LiabilityRequest, amount: Sample, count: Sample, others: Mapping[str, Callable[[], Estimate]]
-) -> dict[str, Estimate]:
+    request: LiabilityRequest, amount: Sample, count: Sample, others: Mapping[str, Callable[[], Interval]]
+) -> dict[str, Interval]:
     """Those that are wanted, at one time."""
     amount, paths = replace(amount, draws=float(count.values.sum())), len(count.values)
     amounts, levels, counts = request.amount or (), request.level or (), request.count or ()
 
-    def count_pmf() -> Estimate:
+    def count_pmf() -> Interval:
         hits = np.searchsorted(count.ordered, counts, "right") - np.searchsorted(
             count.ordered, counts, "left"
         )
         return proportion(hits, paths)
 
-    recipes: dict[str, Callable[[], Estimate]] = {
+    recipes: dict[str, Callable[[], Interval]] = {
         "mean": amount.mean,
         "variance": amount.variance,
         "skewness": amount.skewness,
@@ -52,24 +53,24 @@ def measures_of(
     return found
 
 
-def stacked(by_time: Iterable[Estimates]) -> Estimates:
+def stacked(by_time: Iterable[Intervals]) -> Intervals:
     columns = list(by_time)
-    return {name: Estimate.stacked([column[name] for column in columns]) for name in columns[0]}
+    return {name: Interval.stacked([column[name] for column in columns]) for name in columns[0]}
 
 
-def missing(names: Iterable[str], note: str) -> dict[str, Estimate]:
-    return dict.fromkeys(names, Estimate.missing(note))
+def missing(names: Iterable[str], note: str) -> dict[str, Interval]:
+    return dict.fromkeys(names, Interval.missing(note))
 
 
 def result_over_times(
     request: LiabilityRequest,
-    at_times: Callable[[Floats], Estimates],
-    in_the_long_run: Callable[[], Estimates],
+    at_times: Callable[[Floats], Intervals],
+    in_the_long_run: Callable[[], Intervals],
 ) -> Result:
     """`at_times` takes rising finite times, and has them as the first axis of its estimates."""
     times = np.unique([time for time in request.time if time is not None])
     share = 1 - (None in request.time) / 2 if len(times) else 0.0
-    by_time: dict[float | None, Estimates] = {}
+    by_time: dict[float | None, Intervals] = {}
     # The long run first, as it is the likelier to be refused.
     if None in request.time:
         with progress.part(0, 1 - share):
@@ -81,5 +82,5 @@ def result_over_times(
     estimates = {}
     for name in request.wanted:
         shape = [len(points) for points in request.axes(name).values()][1:]
-        estimates[name] = Estimate.stacked([by_time[time][name].spread_over(shape) for time in request.time])
+        estimates[name] = Interval.stacked([by_time[time][name].spread_over(shape) for time in request.time])
     return effort.result_of(request, estimates)

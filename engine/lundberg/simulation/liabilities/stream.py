@@ -15,10 +15,10 @@ from lundberg.model.arrivals import BirthArrivals, MixedPoissonArrivals, Poisson
 from lundberg.model.claim_rate import event_rate
 from lundberg.simulation.income import no_incomes
 from lundberg.simulation.kernels.records import ROUNDING
-from lundberg.simulation.moments import Tails, batch_reach
-from lundberg.simulation.paths import Batch
+from lundberg.simulation.paths import Paths
 from lundberg.simulation.plan import Plan, plan_of
 from lundberg.simulation.regimes import size_laws
+from lundberg.simulation.tails import Tails, batch_reach
 
 # After this many times 1 / discount rate, what is left is below the rounding that every error includes.
 _DISCOUNTED_AWAY = 32
@@ -53,7 +53,7 @@ def rate_index(model: Model) -> float:
     return model.arrivals.rate.tail_index if isinstance(model.arrivals, MixedPoissonArrivals) else math.inf
 
 
-def gathered(batches: Iterable[Batch], paths: int, read: Callable[[Batch], Floats]) -> Floats:
+def gathered(batches: Iterable[Paths], paths: int, read: Callable[[Paths], Floats]) -> Floats:
     """What is read from each batch, with paths along the last axis, until there are so many."""
     values, done = np.empty(0), 0
     for batch in batches:

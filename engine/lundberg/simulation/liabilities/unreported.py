@@ -16,8 +16,8 @@ from lundberg.model.rules import chance
 from lundberg.numerics.markov import long_run
 from lundberg.results import Result
 from lundberg.simulation import effort, pools
-from lundberg.simulation.effort import Estimates
-from lundberg.simulation.intervals import CUT_RISK, Estimate
+from lundberg.simulation.effort import Intervals
+from lundberg.simulation.intervals import CUT_RISK, Interval
 from lundberg.simulation.liabilities.measures import (
     NO_TAILS,
     measures_of,
@@ -34,9 +34,10 @@ from lundberg.simulation.liabilities.stream import (
     steady_event_rate,
     why_no_long_run,
 )
-from lundberg.simulation.moments import Sample, points_of
-from lundberg.simulation.paths import MOST_ROWS, Batch, Course, follow
+from lundberg.simulation.moments import Sample
+from lundberg.simulation.paths import MOST_ROWS, Course, Paths, follow
 from lundberg.simulation.regimes import occurring_kinds
+from lundberg.simulation.tails import points_of
 from lundberg.simulation.watching import too_long
 
 _REPORTED = ("reported_mean", "reported_variance")
@@ -44,7 +45,7 @@ _CORRELATION = "reported_correlation"
 
 
 def ibnr(request: IbnrRequest) -> Result:
-    def at_times(times: Floats) -> Estimates:
+    def at_times(times: Floats) -> Intervals:
         return _at_times(request, Stream.of(request.model), times)
 
     return result_over_times(request, at_times, lambda: _long_run(request))
@@ -58,7 +59,7 @@ def _tracks_by_kind(model: Model) -> dict[int, Sequence[LagTrack]]:
     }
 
 
-def _lags(tracks_by_kind: dict[int, Sequence[LagTrack]], batch: Batch, random: np.random.Generator) -> Floats:
+def _lags(tracks_by_kind: dict[int, Sequence[LagTrack]], batch: Paths, random: np.random.Generator) -> Floats:
     lags = np.empty(len(batch.rows))
     for kind, tracks in tracks_by_kind.items():
         left = np.flatnonzero(batch.rows["kind"] == kind)
@@ -72,14 +73,14 @@ def _lags(tracks_by_kind: dict[int, Sequence[LagTrack]], batch: Batch, random: n
     return lags
 
 
-def _at_times(request: IbnrRequest, stream: Stream, times: Floats, course: Course | None = None) -> Estimates:
+def _at_times(request: IbnrRequest, stream: Stream, times: Floats, course: Course | None = None) -> Intervals:
     gaps = request.gap if _CORRELATION in request.wanted and course is None else ()
     course = course or Course(too_long("/time"), times[-1] + max(gaps, default=0), itemised=True)
     tracks, rate = _tracks_by_kind(stream.model), request.discount_rate
     width = (4 + len(gaps)) * len(times)
 
-    def experiment(paths: int, random: np.random.Generator) -> Estimates:
-        def read(batch: Batch) -> Floats:
+    def experiment(paths: int, random: np.random.Generator) -> Intervals:
+        def read(batch: Paths) -> Floats:
             occurred, lags, path = batch.rows["time"].copy(), _lags(tracks, batch, random), batch.path_of_row
             reported = occurred + lags
             worth = batch.rows["paid"] * np.exp(-rate * occurred - request.lag_discount_rate * lags)
@@ -106,14 +107,14 @@ def _at_times(request: IbnrRequest, stream: Stream, times: Floats, course: Cours
         values = gathered(follow(stream.plan, course, paths, random, width), paths, read)
         return stacked(map(measures, times, values))
 
-    def measures(time: float, values: Floats) -> Estimates:
+    def measures(time: float, values: Floats) -> Intervals:
         amount, count, known, known_count, *later = values
         empty = time == 0 and not count.any() and not known_count.any()
         tails = NO_TAILS if empty else stream.amount_tails(rate, 0, time)
         reported = Sample(known, tails, float(known_count.sum()))
         others = {"reported_mean": reported.mean, "reported_variance": reported.variance}
         if gaps:
-            others[_CORRELATION] = lambda: Estimate.stacked(
+            others[_CORRELATION] = lambda: Interval.stacked(
                 [
                     reported.correlation(
                         Sample(then, stream.amount_tails(rate, 0, time + gap), float(count.sum()))
@@ -128,7 +129,7 @@ def _at_times(request: IbnrRequest, stream: Stream, times: Floats, course: Cours
     return effort.run(request, effort.Load(work, width), experiment)
 
 
-def _long_run(request: IbnrRequest) -> Estimates:
+def _long_run(request: IbnrRequest) -> Intervals:
     event_rate, rate, wanted = steady_event_rate(request), request.discount_rate, set(request.wanted)
     found = missing(_REPORTED, "is infinite: claims never cease, and only discounting bounds their worth")
     found |= missing([_CORRELATION], "has no long-run value; give a time")
@@ -142,7 +143,7 @@ def _long_run(request: IbnrRequest) -> Estimates:
     if rate < 0:
         found |= missing(AMOUNT_MEASURES, "has no long-run value, as it grows with inflation; give a time")
     if rate > 0:
-        found |= dict.fromkeys(AMOUNT_MEASURES, Estimate.of(0.0)) | {"cdf": Estimate.of(1.0)}
+        found |= dict.fromkeys(AMOUNT_MEASURES, Interval.of(0.0)) | {"cdf": Interval.of(1.0)}
         found |= missing(["skewness"], "does not exist: in the long run discounting leaves nothing")
     if rate > 0 and wanted & set(_REPORTED):
         with progress.part(0.5, 1):
@@ -150,7 +151,7 @@ def _long_run(request: IbnrRequest) -> Estimates:
     return found
 
 
-def _all_reported(request: IbnrRequest) -> Estimates:
+def _all_reported(request: IbnrRequest) -> Intervals:
     """Claims stop where discounting leaves nothing of them, and are read once all are reported."""
     stream = Stream.of(request.model)
     refusal = long_run_refusal(request, "discounting is too slow for so many claims")
@@ -159,7 +160,7 @@ def _all_reported(request: IbnrRequest) -> Estimates:
     return {name: estimate[0] for name, estimate in found.items()}
 
 
-def _stationary(request: IbnrRequest, event_rate: float) -> Estimates:
+def _stationary(request: IbnrRequest, event_rate: float) -> Intervals:
     """Arrivals start in equilibrium, and run until no earlier claim would be unreported on any path."""
     model = in_last_stage(request.model)
     arrivals = model.arrivals

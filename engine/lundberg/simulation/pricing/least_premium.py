@@ -12,16 +12,15 @@ import numpy as np
 from lundberg import progress
 from lundberg.arrays import Floats
 from lundberg.errors import InvalidRequest
-from lundberg.model.claim_rate import claimed_rate
 from lundberg.pricing.requests import PremiumRequest
 from lundberg.results import Result
 from lundberg.simulation import effort
-from lundberg.simulation.bounds.profit import balance_of
+from lundberg.simulation.bounds.profit import balance_of, known_claimed_rate
+from lundberg.simulation.horizons import lasting_outlook
 from lundberg.simulation.income import incomes_of
-from lundberg.simulation.intervals import Estimate, proportion_limits, quantile_limits, too_far_out
+from lundberg.simulation.intervals import Interval, proportion_limits, quantile_limits, too_far_out
 from lundberg.simulation.paths import Course, follow
 from lundberg.simulation.plan import Plan, plan_of
-from lundberg.simulation.ruin.chance import lasting_outlook
 from lundberg.simulation.watching import distinct, needs_of, too_long
 
 _NEVER = "no premium is enough: ruin comes at once, or the claims have no finite long-run rate"
@@ -53,30 +52,27 @@ def premium(request: PremiumRequest) -> Result:
         with progress.part(0, 0):
             jobs += [(base, group, horizons[-1:]) for base, group in _lasting_bases(request, surpluses)]
     shape = [len(request.target)]
-    blank = {0.0: Estimate.of(np.zeros(shape)), math.inf: Estimate.missing(_NEVER, shape)}
+    blank = {0.0: Interval.of(np.zeros(shape)), math.inf: Interval.missing(_NEVER, shape)}
     cells = {(surplus, horizon): cell for surplus in surpluses for horizon, cell in blank.items()}
     for base, group, times in progress.steps(jobs):
         found = _rates(request, base, group, times, 1 / len(jobs))
         cells |= {
             (float(group[i]), float(times[j])): found[i, j] for i, j in np.ndindex(len(group), len(times))
         }
-    rate = Estimate.stacked(
+    rate = Interval.stacked(
         [
-            Estimate.stacked([cells[surplus, time] for time in horizons[columns]])
+            Interval.stacked([cells[surplus, time] for time in horizons[columns]])
             for surplus in surpluses[rows]
         ]
     )
     return effort.result_of(request, {"premium_rate": rate, "loading": _loading(request, rate)})
 
 
-def _loading(request: PremiumRequest, rate: Estimate) -> Estimate:
-    try:
-        claimed = claimed_rate(request.model)
-    except InvalidRequest:
-        claimed = math.nan
+def _loading(request: PremiumRequest, rate: Interval) -> Interval:
+    claimed = known_claimed_rate(request.model)
     if not 0 < claimed < math.inf:
-        return Estimate.missing(_NO_LOADING)
-    return Estimate.of(rate.value / claimed - 1, rate.error / claimed, rate.note)
+        return Interval.missing(_NO_LOADING)
+    return Interval.of(rate.value / claimed - 1, rate.error / claimed, rate.note)
 
 
 def _lasting_bases(request: PremiumRequest, surpluses: Floats) -> list[tuple[_Base, Floats]]:
@@ -129,11 +125,11 @@ def _work(request: PremiumRequest, base: _Base) -> float:
 
 def _rates(
     request: PremiumRequest, base: _Base, surpluses: Floats, horizons: Floats, share: float
-) -> Estimate:
+) -> Interval:
     """By surplus, horizon and target."""
     levels, width = 1 - np.array(request.target), len(surpluses) * len(horizons)
 
-    def experiment(paths: int, random: np.random.Generator) -> effort.Estimates:
+    def experiment(paths: int, random: np.random.Generator) -> effort.Intervals:
         needs, done = np.empty((len(surpluses), len(horizons), paths)), 0
         for batch in follow(base.plan, base.course, paths, random, len(horizons)):
             these = slice(done, done := done + len(batch.ends))
@@ -141,17 +137,17 @@ def _rates(
                 needs[index, :, these] = needs_of(base.plan, batch, horizons, random, surplus).T
                 progress.report()
         rows = [[_quantile(base, np.sort(cell), levels) for cell in row] for row in needs]
-        return {"rate": Estimate.stacked([Estimate.stacked(row) for row in rows])}
+        return {"rate": Interval.stacked([Interval.stacked(row) for row in rows])}
 
     work = effort.work_of_a_path(request, base.plan, base.course) * (1 + len(surpluses) / 8) + width
     return effort.run(request, effort.Load(work, width, share), experiment)["rate"]
 
 
-def _quantile(base: _Base, extra: Floats, levels: Floats) -> Estimate:
+def _quantile(base: _Base, extra: Floats, levels: Floats) -> Interval:
     progress.report()
     low, middle, high = quantile_limits(extra, levels, base.risk)
     lowest, highest = np.where(low > 0, base.rate + low, base.least), base.rate + np.maximum(high, 0)
     value = np.where(middle > 0, base.rate + middle, (lowest + base.rate) / 2)
-    found = Estimate.between(lowest, value, highest * (1 + 1e-11))
-    found = found.but(high == math.inf, Estimate.missing(too_far_out(len(extra))))
-    return found.but(low == math.inf, Estimate.missing(_NEVER))
+    found = Interval.between(lowest, value, highest * (1 + 1e-11))
+    found = found.but(high == math.inf, Interval.missing(too_far_out(len(extra))))
+    return found.but(low == math.inf, Interval.missing(_NEVER))

@@ -10,12 +10,12 @@ from lundberg.results import Result
 from lundberg.ruin.requests import BarrierRequest
 from lundberg.simulation import effort
 from lundberg.simulation.income import incomes_of
-from lundberg.simulation.intervals import FEW, Estimate, Tally, proportion
-from lundberg.simulation.moments import Tails
+from lundberg.simulation.intervals import FEW, Interval, Tally, proportion
 from lundberg.simulation.paths import MOST_ROWS, Course
 from lundberg.simulation.plan import plan_of
 from lundberg.simulation.regimes import first_states, size_laws
-from lundberg.simulation.ruin.penalty import KILLING, discounted
+from lundberg.simulation.ruin.discounting import KILLING, discounted
+from lundberg.simulation.tails import Tails
 from lundberg.simulation.watching import Levels, first_passages
 
 _SIDES = {"reach_barrier": "claim_cost_at_barrier", "ruin_first": "claim_cost_at_ruin"}
@@ -46,7 +46,7 @@ def barrier(request: BarrierRequest) -> Result:
     known = {"reach_barrier": certain | grounded, "ruin_first": certain}
     tails = {"reach_barrier": Tails(), "ruin_first": Tails.of_claims(model, size_laws(model))}
 
-    def experiment(paths: int, random: np.random.Generator) -> effort.Estimates:
+    def experiment(paths: int, random: np.random.Generator) -> effort.Intervals:
         tallies: dict[tuple[str, int], Tally] = defaultdict(Tally)
         hits = {side: np.zeros(surplus.shape, np.intp) for side in _SIDES}
         for down, up in first_passages(plan, course, levels, paths, random, surplus.size):
@@ -61,13 +61,13 @@ def barrier(request: BarrierRequest) -> Result:
         estimates = {}
         for side, cost_measure in _SIDES.items():
             chance = tallies[side, 0].estimate(1.0) if rate else proportion(hits[side], paths)
-            moments = {0: chance.but(known[side], Estimate.of(at_once[side]))}
+            moments = {0: chance.but(known[side], Interval.of(at_once[side]))}
             for order in orders:
                 moment = _cost(tallies[side, order], hits[side], tails[side], order)
-                moments[order] = moment.but(known[side], Estimate.of(0.0))
+                moments[order] = moment.but(known[side], Interval.of(0.0))
             estimates[side] = moments[0]
             if cost_measure in request.wanted:
-                estimates[cost_measure] = Estimate.stacked([moments[k] for k in request.order or ()], axis=2)
+                estimates[cost_measure] = Interval.stacked([moments[k] for k in request.order or ()], axis=2)
         return {name: estimates[name] for name in request.wanted}
 
     work = effort.work_of_a_path(request, plan, course) + surplus.size * (1 + len(orders)) / 2
@@ -75,10 +75,10 @@ def barrier(request: BarrierRequest) -> Result:
     return effort.result_of(request, effort.run(request, effort.Load(work), experiment))
 
 
-def _cost(tally: Tally, hits: Integers, tails: Tails, order: int) -> Estimate:
+def _cost(tally: Tally, hits: Integers, tails: Tails, order: int) -> Interval:
     if obstacle := tails.obstacle(order):
-        return Estimate.missing(obstacle, hits.shape)
+        return Interval.missing(obstacle, hits.shape)
     unseen = np.vectorize(tails.unseen)(order, hits) * tally.mean
     return tally.estimate(tally.greatest, unseen).but(
-        (hits < FEW) | (tally.greatest == 0), Estimate.missing(_SELDOM)
+        (hits < FEW) | (tally.greatest == 0), Interval.missing(_SELDOM)
     )

@@ -8,18 +8,16 @@ from lundberg.arrays import Floats
 from lundberg.results import Result
 from lundberg.ruin.requests import GerberShiuRequest, Penalty
 from lundberg.simulation import effort
-from lundberg.simulation.intervals import Estimate, Tally
-from lundberg.simulation.moments import Tails
+from lundberg.simulation.intervals import Interval, Tally
+from lundberg.simulation.ruin.discounting import KILLING, discounted
 from lundberg.simulation.ruin.ruins import Ruins
-
-# This share of the discounting is done by ending paths at random, which bounds their length without bias.
-KILLING = 0.25
+from lundberg.simulation.tails import Tails
 
 
 def gerber_shiu(request: GerberShiuRequest) -> Result:
     ruins, penalty, rate = Ruins(request, request.surplus), request.penalty, request.discount_rate
     if ruins.outlook.balance.ruin_is_certain and not rate and penalty == Penalty():
-        return effort.result_of(request, {"gerber_shiu": Estimate.of(1.0)}, ruins.warnings)
+        return effort.result_of(request, {"gerber_shiu": Interval.of(1.0)}, ruins.warnings)
     tails = ruins.deficit_tails(request.outstanding_share, discounted=rate > 0)
     # A power that its own exponential holds down is bounded.
     factors = (penalty.surplus_power, penalty.surplus_rate), (penalty.deficit_power, penalty.deficit_rate)
@@ -27,10 +25,10 @@ def gerber_shiu(request: GerberShiuRequest) -> Result:
     # The surplus before ruin has a heavy tail only if it can be far up when a claim of that size comes.
     far_up = tails.bias or any(income.lump and income.lump.decay_rate == 0 for income in ruins.incomes)
     order = free_powers[1] + (free_powers[0] if far_up or _has_long_waits(request) else 0)
-    at_once = Estimate.of(0.0 if penalty.surplus_power or penalty.deficit_power else 1.0)
+    at_once = Interval.of(0.0 if penalty.surplus_power or penalty.deficit_power else 1.0)
     exact = ruins.at_once & (not request.outstanding_share)
     if order and (obstacle := _obstacle(tails, order, free_powers[1])):
-        answer = Estimate.missing(obstacle).but(exact, at_once)[ruins.places]
+        answer = Interval.missing(obstacle).but(exact, at_once)[ruins.places]
         return effort.result_of(request, {"gerber_shiu": answer}, ruins.warnings)
     jumps = [_largest_factor(power, decay, tails) for power, decay in factors]
     # However large the claim, the surplus before it has only climbed from where it began.
@@ -38,7 +36,7 @@ def gerber_shiu(request: GerberShiuRequest) -> Result:
     jump = min(jumps[0], (ruins.levels[-1] + climb * tails.factor) ** penalty.surplus_power) * jumps[1]
     course = ruins.course("/discount_rate", "give a larger discount rate", KILLING * rate)
 
-    def experiment(paths: int, random: np.random.Generator) -> effort.Estimates:
+    def experiment(paths: int, random: np.random.Generator) -> effort.Intervals:
         tally, hits = Tally(), np.zeros(len(ruins.levels))
         for down in ruins.batches(course, paths, random):
             deficit = down["beyond"] + request.outstanding_share * down["outstanding"]
@@ -49,11 +47,6 @@ def gerber_shiu(request: GerberShiuRequest) -> Result:
         return {"gerber_shiu": tally.estimate(jump, unseen).but(exact, at_once)[ruins.places]}
 
     return effort.result_of(request, effort.run(request, ruins.load(course), experiment), ruins.warnings)
-
-
-def discounted(times: Floats, rate: float) -> Floats:
-    """0 for what never happens."""
-    return np.exp(-rate * times) if rate else (times < math.inf).astype(float)
 
 
 def _factor(values: Floats, power: int, decay: float) -> Floats | float:

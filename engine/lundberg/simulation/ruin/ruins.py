@@ -8,16 +8,16 @@ import numpy as np
 
 from lundberg.arrays import Floats, Integers, Mask
 from lundberg.request import Request
+from lundberg.results import NO_NET_PROFIT
 from lundberg.simulation import effort
 from lundberg.simulation.bounds.outlook import Allowance, Outlook, outlook_of
-from lundberg.simulation.bounds.profit import NO_PROFIT
 from lundberg.simulation.income import Income, incomes_of
-from lundberg.simulation.intervals import CUT_RISK, FEW, Estimate
+from lundberg.simulation.intervals import CUT_RISK, FEW, Interval
 from lundberg.simulation.kernels.records import Records
-from lundberg.simulation.moments import Tails
 from lundberg.simulation.paths import Course
 from lundberg.simulation.plan import Plan, plan_of
 from lundberg.simulation.regimes import first_states, size_laws
+from lundberg.simulation.tails import Tails
 from lundberg.simulation.watching import Levels, distinct, first_passages
 
 NEEDS_A_HORIZON = "ruin/probability can be simulated up to a finite horizon"
@@ -62,7 +62,7 @@ class Ruins:
 
     @property
     def warnings(self) -> list[str]:
-        return [NO_PROFIT] if self.outlook.balance.ruin_is_certain else []
+        return [NO_NET_PROFIT] if self.outlook.balance.ruin_is_certain else []
 
     def course(self, pointer: str = "/model", remedy: str = NEEDS_A_HORIZON, kill_rate: float = 0) -> Course:
         if self.at_once.all():
@@ -92,9 +92,9 @@ class Ruins:
 
 
 def given_ruin(
-    ruined: int, paths: int, measure: Callable[[], Estimate], shape: Sequence[int] = ()
-) -> Estimate:
+    ruined: int, paths: int, measure: Callable[[], Interval], shape: Sequence[int] = ()
+) -> Interval:
     if ruined >= FEW:
         return measure()
     note = f"is conditional on ruin, which came on only {ruined} of {paths:,} paths; ask for more `paths`"
-    return Estimate.missing(note, shape)
+    return Interval.missing(note, shape)

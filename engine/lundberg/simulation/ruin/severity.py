@@ -10,9 +10,10 @@ from lundberg.arrays import Floats
 from lundberg.results import Result
 from lundberg.ruin.requests import DeficitRequest
 from lundberg.simulation import effort
-from lundberg.simulation.intervals import Estimate, distribution, proportion
-from lundberg.simulation.moments import Sample, Tails
+from lundberg.simulation.intervals import Interval, distribution, proportion
+from lundberg.simulation.moments import Sample
 from lundberg.simulation.ruin.ruins import Ruins, given_ruin
+from lundberg.simulation.tails import Tails
 from lundberg.simulation.watching import Levels, distinct, first_passages
 
 _DEEPEST = "max_severity_cdf"
@@ -20,7 +21,7 @@ _DEEPEST = "max_severity_cdf"
 
 def deficit(request: DeficitRequest) -> Result:
     ruins = Ruins(request, request.surplus)
-    estimates: dict[str, Estimate] = {}
+    estimates: dict[str, Interval] = {}
     share = 0.5 if _DEEPEST in request.wanted and len(request.wanted) > 1 else 1.0
     if request.wanted != [_DEEPEST]:
         with progress.part(0, share):
@@ -29,15 +30,15 @@ def deficit(request: DeficitRequest) -> Result:
         with progress.part(1 - share, 1):
             each = share / len(ruins.levels)
             deepest = [_deepest(request, ruins, level, each) for level in progress.steps(list(ruins.levels))]
-        estimates[_DEEPEST] = Estimate.stacked(deepest)[ruins.places]
+        estimates[_DEEPEST] = Interval.stacked(deepest)[ruins.places]
     return effort.result_of(request, estimates, ruins.warnings)
 
 
-def _at_ruin(request: DeficitRequest, ruins: Ruins, share: float) -> effort.Estimates:
+def _at_ruin(request: DeficitRequest, ruins: Ruins, share: float) -> effort.Intervals:
     course, tails = ruins.course(), ruins.deficit_tails(request.outstanding_share)
     wanted = [measure for measure in request.wanted if measure != _DEEPEST]
 
-    def experiment(paths: int, random: np.random.Generator) -> effort.Estimates:
+    def experiment(paths: int, random: np.random.Generator) -> effort.Intervals:
         before, deficits = np.empty((2, len(ruins.levels), paths))
         done = 0
         for down in ruins.batches(course, paths, random):
@@ -53,14 +54,14 @@ def _at_ruin(request: DeficitRequest, ruins: Ruins, share: float) -> effort.Esti
             columns.append([_measure(request, name, sample, before[level, ruined], paths) for name in wanted])
             progress.report()
         return {
-            name: Estimate.stacked(parts)[ruins.places]
+            name: Interval.stacked(parts)[ruins.places]
             for name, parts in zip(wanted, zip(*columns, strict=True), strict=True)
         }
 
     return effort.run(request, ruins.load(course, 2, share), experiment)
 
 
-def _measure(request: DeficitRequest, name: str, deficits: Sample, before: Floats, paths: int) -> Estimate:
+def _measure(request: DeficitRequest, name: str, deficits: Sample, before: Floats, paths: int) -> Interval:
     amounts, levels = request.amount or (), request.level or ()
     if name == "deficit_cdf":
         return distribution(deficits.ordered, amounts, paths)
@@ -74,7 +75,7 @@ def _measure(request: DeficitRequest, name: str, deficits: Sample, before: Float
     return given_ruin(len(before), paths, lambda: measure(levels), [len(levels)])
 
 
-def _deepest(request: DeficitRequest, ruins: Ruins, surplus: float, share: float) -> Estimate:
+def _deepest(request: DeficitRequest, ruins: Ruins, surplus: float, share: float) -> Interval:
     """After ruin, whether the surplus is back at 0 before it is below each amount."""
     amounts, places = distinct(request.amount or ())
     deep = amounts[amounts > 0]
@@ -84,7 +85,7 @@ def _deepest(request: DeficitRequest, ruins: Ruins, surplus: float, share: float
         ruins.course(), floor=levels.lower[-1], safety=ruins.outlook.safety(surplus), horizon=math.inf
     )
 
-    def experiment(paths: int, random: np.random.Generator) -> effort.Estimates:
+    def experiment(paths: int, random: np.random.Generator) -> effort.Intervals:
         ruined, spared = 0, np.zeros(len(deep) + 1, np.intp)
         for down, up in first_passages(ruins.plan, course, levels, paths, random):
             fell = down["time"][:, 0] < math.inf

@@ -12,11 +12,12 @@ from lundberg.model.arrivals import BirthArrivals
 from lundberg.results import Result
 from lundberg.ruin.requests import RuinTimeRequest
 from lundberg.simulation import effort
-from lundberg.simulation.intervals import Estimate, proportion_limits
+from lundberg.simulation.intervals import Interval, proportion_limits
 from lundberg.simulation.kernels.records import ROUNDING
-from lundberg.simulation.moments import Sample, Tails
+from lundberg.simulation.moments import Sample
 from lundberg.simulation.regimes import size_laws
 from lundberg.simulation.ruin.ruins import Ruins, given_ruin
+from lundberg.simulation.tails import Tails
 from lundberg.simulation.watching import distinct
 
 _LEVEL = "is infinite: with no drift either way, ruin is certain but may take any time to come"
@@ -36,15 +37,15 @@ _SMOOTHED = (
 def time(request: RuinTimeRequest) -> Result:
     ruins = Ruins(request, request.surplus)
     if (obstacle := _why_no_moments(ruins)) and "density" not in request.wanted:
-        endless = Estimate.missing(obstacle).but(ruins.at_once, Estimate.of(0.0))[ruins.places]
+        endless = Interval.missing(obstacle).but(ruins.at_once, Interval.of(0.0))[ruins.places]
         return effort.result_of(request, dict.fromkeys(request.wanted, endless), ruins.warnings)
     course = ruins.course()
 
-    def experiment(paths: int, random: np.random.Generator) -> effort.Estimates:
+    def experiment(paths: int, random: np.random.Generator) -> effort.Intervals:
         times = np.concatenate([down["time"].copy() for down in ruins.batches(course, paths, random)])
         columns = [_measures(request, ruins, level, times[:, level]) for level in range(len(ruins.levels))]
         return {
-            name: Estimate.stacked([column[name] for column in columns])[ruins.places] for name in columns[0]
+            name: Interval.stacked([column[name] for column in columns])[ruins.places] for name in columns[0]
         }
 
     estimates = effort.run(request, ruins.load(course, 2), experiment)
@@ -56,28 +57,28 @@ def _why_no_moments(ruins: Ruins) -> str | None:
     return _LEVEL if ruins.outlook.balance.is_level else _NEAR_LEVEL if ruins.outlook.may_break_even else None
 
 
-def _measures(request: RuinTimeRequest, ruins: Ruins, level: int, times: Floats) -> effort.Estimates:
+def _measures(request: RuinTimeRequest, ruins: Ruins, level: int, times: Floats) -> effort.Intervals:
     progress.report()
     points, places = distinct(request.horizon or ())
     ruined = times[times < math.inf]
     sample = Sample(ruined, _tails(ruins, float(ruined.mean()) if len(ruined) else 0.0))
     given = partial(given_ruin, len(ruined), len(times))
 
-    def density() -> Estimate:
+    def density() -> Interval:
         if _has_heavy_atoms(request.model):
-            return Estimate.missing(_SAWTOOTH, [len(places)])
+            return Interval.missing(_SAWTOOTH, [len(places)])
         parts = [_density(request.model, sample.ordered, point) for point in points]
-        return Estimate.stacked(parts)[places]
+        return Interval.stacked(parts)[places]
 
     found = {"mean": given(sample.mean), "variance": given(sample.variance)}
     if ruins.at_once[level]:
-        found = dict.fromkeys(found, Estimate.of(0.0))
+        found = dict.fromkeys(found, Interval.of(0.0))
     elif obstacle := _why_no_moments(ruins):
-        found = dict.fromkeys(found, Estimate.missing(obstacle))
+        found = dict.fromkeys(found, Interval.missing(obstacle))
     if "density" in request.wanted:
         shape = [len(places)]
         found["density"] = (
-            Estimate.missing(_AT_ONCE, shape) if ruins.at_once[level] else given(density, shape)
+            Interval.missing(_AT_ONCE, shape) if ruins.at_once[level] else given(density, shape)
         )
     return {name: found[name] for name in request.wanted}
 
@@ -93,20 +94,20 @@ def _tails(ruins: Ruins, typical: float) -> Tails:
     return Tails(index=min((law.tail_index for law in laws), default=math.inf), factor=typical)
 
 
-def _density(model: Model, ordered: Floats, time: float) -> Estimate:
+def _density(model: Model, ordered: Floats, time: float) -> Interval:
     """Where a density is monotone, it lies between its means over a window on each side."""
     if time == math.inf:
-        return Estimate.of(0.0)
+        return Interval.of(0.0)
     size = len(ordered)
     wanted, at = min(int(3 * size ** (2 / 3)), size // 4), np.searchsorted(ordered, time)
     nearby = np.sort(abs(ordered[max(at - wanted, 0) : at + wanted] - time))
     start, end = _season_around(model, time)
     width = min(nearby[wanted - 1], (end - start) / 4)
     if time == 0 and not _starts_smoothly(model, ordered):
-        return Estimate.missing(_SINGULAR)
+        return Interval.missing(_SINGULAR)
     near = ordered[slice(*np.searchsorted(ordered, [max(time - 2 * width, 0), time + 2 * width], "right"))]
     if width == 0 or (near[3:] <= near[:-3] * (1 + ROUNDING)).any():
-        return Estimate.missing(_FIXED)
+        return Interval.missing(_FIXED)
 
     def window(near: float, far: float) -> tuple[float, float]:
         low, high = sorted((time + near, time + far))
@@ -125,7 +126,7 @@ def _density(model: Model, ordered: Floats, time: float) -> Estimate:
         return max(2 * first[0] - second[1], 0.0), 2 * first[1] - second[0]
 
     limits = [*side(-1, time - start), *side(1, end - time)]
-    return Estimate.of((min(limits) + max(limits)) / 2, (max(limits) - min(limits)) / 2)
+    return Interval.of((min(limits) + max(limits)) / 2, (max(limits) - min(limits)) / 2)
 
 
 def _has_heavy_atoms(model: Model) -> bool:

@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, Request, Response
 
-from lundberg.fitting.schema import FitOptions
+from lundberg.fitting.options import FitOptions
 from lundberg.validation import parse_request
 from lundberg_service.gateway import describing
 from lundberg_service.gateway.call import Call

@@ -1,0 +1,35 @@
+"""Short ways to write the parts of a model."""
+
+
+def law(kind, **parameters):
+    return {"type": kind, **parameters}
+
+
+def poisson(rate):
+    return law("poisson", rate=rate)
+
+
+def exponential(rate):
+    return law("exponential", rate=rate)
+
+
+def erlang(shape, rate):
+    return law("erlang", shape=shape, rate=rate)
+
+
+def constant(value):
+    return law("constant", value=value)
+
+
+def birth(*stages):
+    return law(
+        "birth", stages=[{"from_count": n, "base": base, "per_claim": more} for n, base, more in stages]
+    )
+
+
+def renewal(wait, **more):
+    return law("renewal", interarrival=wait, **more)
+
+
+def mixture(weights, *components):
+    return {"type": "mixture", "weights": weights, "components": components}
