@@ -1,6 +1,7 @@
 """The estimate of cost that sends a request to the gateway or to a worker, against the time it takes."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -26,16 +27,22 @@ CASES = {
 
 
 def rows() -> Iterator[Row]:
-    computation = COMPUTATIONS["ruin/probability"]
     for name, request in CASES.items():
-        estimate = computation.cost(parse_request(computation.request_type, request))
-        seconds = engine_time(request, 5)[0]
-        ratio = seconds / estimate
-        yield Row(
-            f"Cost of {name}",
-            duration(seconds),
-            f"estimate {duration(estimate)}",
-            ratio,
-            "within 3× either way",
-            1 / 3 <= ratio <= 3,
-        )
+        yield _row(f"Ruin with {name}", "ruin/probability", request)
+    for path, computation in COMPUTATIONS.items():
+        yield _row(f"The example of {path}", path, dict(computation.example))
+
+
+def _row(name: str, path: str, request: dict[str, Any]) -> Row:
+    computation = COMPUTATIONS[path]
+    estimate = computation.cost(parse_request(computation.request_type, request))
+    seconds = engine_time(request, 5, path)[0]
+    ratio = seconds / estimate
+    return Row(
+        name,
+        duration(seconds),
+        f"estimate {duration(estimate)}",
+        ratio,
+        "within 3× either way",
+        1 / 3 <= ratio <= 3,
+    )

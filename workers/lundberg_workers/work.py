@@ -14,8 +14,6 @@ from lundberg.request import Request
 FIT = "fit"
 BATCH = "batch"
 SHORT_SECONDS = 2.0
-# No path of a simulation is quicker, whatever the question.
-_SECONDS_A_PATH = 1e-7
 
 
 def _engine_version() -> str:
@@ -53,8 +51,7 @@ class Work:
         computation.check(request)
         question = request.model_dump_json(exclude={"model"}, exclude_defaults=True)
         key = _key(computation.path, request.model.sha256, question)
-        least = (request.paths or 0) * _SECONDS_A_PATH if request.method == "simulation" else 0
-        return cls(key, computation.path, payload, max(least, computation.cost(request)))
+        return cls(key, computation.path, payload, computation.cost(request))
 
     @classmethod
     def fitting(cls, content: bytes, options: str) -> Self:

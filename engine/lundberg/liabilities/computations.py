@@ -2,29 +2,12 @@
 
 from lundberg.computation import Computation
 from lundberg.liabilities.aggregate import aggregate, check_aggregate
+from lundberg.liabilities.cost import office_seconds, stream_seconds
 from lundberg.liabilities.ibnr import check_ibnr, ibnr
 from lundberg.liabilities.rbns import check_rbns, rbns
-from lundberg.liabilities.requests import AggregateRequest, IbnrRequest, LiabilityRequest, RbnsRequest
-from lundberg.model.arrivals import PoissonArrivals
+from lundberg.liabilities.requests import AggregateRequest, IbnrRequest, RbnsRequest
 
 _CLAIMS = {"type": "lognormal", "meanlog": 0, "sdlog": 1}
-_INVERTED = {"cdf", "stop_loss", "value_at_risk", "tail_value_at_risk", "count_pmf"}
-
-
-def _cost(request: LiabilityRequest) -> float:
-    """Only the moments of a plain Poisson sum are sure to be quick."""
-    model = request.model
-    plain = (
-        isinstance(request, AggregateRequest)
-        and isinstance(model.arrivals, PoissonArrivals)
-        and not (model.dependence or model.seasonality or model.batch)
-        and model.claims.type in ("exponential", "erlang", "gamma", "lognormal", "pareto", "weibull")
-        and request.method == "auto"
-    )
-    inverted = bool(_INVERTED & set(request.wanted))
-    return len(request.time) * ((0.05 if inverted else 0.002) if plain else 0.5)
-
-
 ROWS = [
     Computation(
         path="liabilities/rbns",
@@ -50,7 +33,7 @@ ROWS = [
         exact=rbns,
         simulated="lundberg.simulation.liabilities:rbns",
         check=check_rbns,
-        cost=_cost,
+        cost=office_seconds,
     ),
     Computation(
         path="liabilities/ibnr",
@@ -69,7 +52,7 @@ ROWS = [
         exact=ibnr,
         simulated="lundberg.simulation.liabilities:ibnr",
         check=check_ibnr,
-        cost=_cost,
+        cost=stream_seconds,
     ),
     Computation(
         path="liabilities/aggregate",
@@ -90,6 +73,6 @@ ROWS = [
         exact=aggregate,
         simulated="lundberg.simulation.liabilities:aggregate",
         check=check_aggregate,
-        cost=_cost,
+        cost=stream_seconds,
     ),
 ]

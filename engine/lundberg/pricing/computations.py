@@ -10,6 +10,13 @@ from lundberg.ruin.checks import check_model, check_states
 from lundberg.ruin.computations import EXAMPLE_MODEL, EXAMPLE_OFFICE
 from lundberg.ruin.cost import solves
 
+
+def _retention_seconds(request: requests.RetentionRequest) -> float:
+    # A limit leaves no size matrix-exponential, and the general method is that much slower.
+    slower = 15 if request.treaty == "excess_of_loss" and request.model.is_matrix_exponential else 1
+    return len(request.retention) * solves(request, slower, request.horizon)
+
+
 ROWS = [
     Computation(
         path="pricing/premium",
@@ -48,7 +55,7 @@ ROWS = [
         exact=staffing,
         simulated="lundberg.pricing.staffing:staffing",
         check=check_staffing,
-        cost=lambda request: solves(request, len(request.investigators), request.horizon),
+        cost=lambda request: len(request.investigators) * solves(request, 1, request.horizon),
     ),
     Computation(
         path="pricing/retention",
@@ -65,6 +72,6 @@ ROWS = [
         exact=retention,
         simulated="lundberg.pricing.retention:simulated_retention",
         check=check_model,
-        cost=lambda request: solves(request, 5 * len(request.retention), request.horizon),
+        cost=_retention_seconds,
     ),
 ]

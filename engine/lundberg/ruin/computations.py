@@ -53,7 +53,7 @@ ROWS = [
         exact=gerber_shiu,
         simulated="lundberg.simulation.ruin:gerber_shiu",
         check=check_model,
-        cost=lambda request: solves(request, 2),
+        cost=lambda request: solves(request, 1.5),
     ),
     Computation(
         path="ruin/deficit",
@@ -64,7 +64,9 @@ ROWS = [
         exact=deficit,
         simulated="lundberg.simulation.ruin:deficit",
         check=check_model,
-        cost=lambda request: solves(request, 2 + request.row_count),
+        cost=lambda request: solves(
+            request, 1 + request.row_count / 4 + 15 * len(request.surplus) * len(request.level or ())
+        ),
     ),
     Computation(
         path="ruin/time",
@@ -75,7 +77,7 @@ ROWS = [
         exact=ruin_time,
         simulated="lundberg.simulation.ruin:time",
         check=check_model,
-        cost=lambda request: solves(request, 4, request.horizon),
+        cost=lambda request: solves(request, 2, request.horizon),
     ),
     Computation(
         path="ruin/barrier",
@@ -92,7 +94,7 @@ ROWS = [
         exact=barrier,
         simulated="lundberg.simulation.ruin:barrier",
         check=check_model,
-        cost=lambda request: solves(request, request.row_count * (1 + max(request.order or (0,)))),
+        cost=lambda request: solves(request, 3 + request.row_count / 4),
     ),
     Computation(
         path="ruin/lundberg",
@@ -103,6 +105,6 @@ ROWS = [
         exact=lundberg,
         simulated="lundberg.simulation.ruin:lundberg",
         check=check_model,
-        cost=lambda request: solves(request, 4 + request.row_count),
+        cost=lambda request: solves(request, 3),
     ),
 ]

@@ -7,26 +7,40 @@ from lundberg.chain.flow import lump_phases
 from lundberg.errors import InvalidRequest, NoExactMethod
 from lundberg.model import Model
 from lundberg.request import Request
+from lundberg.simulation.cost import simulation_seconds
 
 # Whatever inverts a transform, or searches, is never work for the gateway.
-_LEAST_INVERSION = 0.01
-_DEFAULT_SIMULATION = 3.0
-_SECONDS_AN_EVENT = 1e-7
-_EVENTS_FOR_EVER = 1000
+_LEAST_INVERSION = 0.006
 _NODES_A_HORIZON = 40
 _SECONDS_A_FLOP = 2.5e-11
 
 
 def probability_seconds(request: Request, horizons: Sequence[float | None]) -> float:
+    states = _states(request)
+    return simulation_seconds(request, horizons) if states is None else _solving(request, horizons, states)
+
+
+def solves(request: Request, count: float, horizons: Sequence[float | None] | None = None) -> float:
+    """A question that takes about so many solves of the ruin probability, or else one simulation."""
+    states, horizons = _states(request), horizons or (None,)
+    if states is None:
+        return simulation_seconds(request, horizons)
+    return max(_LEAST_INVERSION, count * _solving(request, horizons, states))
+
+
+def _states(request: Request) -> int | None:
+    """None if the request will be simulated."""
+    if request.method == "simulation":
+        return None
     model = request.model
     try:
-        if request.method == "simulation":
-            raise NoExactMethod
-        states = count_states(model, request.accuracy / 100) * (
-            1 + lump_phases(model) + bool(model.volatility)
-        )
+        return count_states(model, request.accuracy / 100) * (1 + lump_phases(model) + bool(model.volatility))
     except (NoExactMethod, InvalidRequest):
-        return _simulation_seconds(request, horizons)
+        return None
+
+
+def _solving(request: Request, horizons: Sequence[float | None], states: int) -> float:
+    model = request.model
     surpluses = len(getattr(request, "surplus", None) or (0,))
     finite = sum(bool(horizon) for horizon in horizons)
     rates = (None in horizons) + _NODES_A_HORIZON * finite
@@ -42,19 +56,6 @@ def probability_seconds(request: Request, horizons: Sequence[float | None]) -> f
     by_ladder = 0.08 + 60 * _SECONDS_A_FLOP * (2 + phases) * states**3
     seconds = 2.5e-3 + 2e-4 * states + rates * (min(dense, by_ladder) + surpluses * (4e-7 + 1e-9 * order**2))
     return max(seconds, _LEAST_INVERSION) if finite else seconds
-
-
-def solves(request: Request, count: int, horizons: Sequence[float | None] | None = None) -> float:
-    """A question that takes about so many solves of the ruin probability."""
-    return _LEAST_INVERSION + count * probability_seconds(request, horizons or (None,))
-
-
-def _simulation_seconds(request: Request, horizons: Sequence[float | None]) -> float:
-    if request.paths is None:
-        return _DEFAULT_SIMULATION
-    rate = getattr(request.model.arrivals, "rate", None)
-    events = [rate * t if isinstance(rate, float) and t is not None else _EVENTS_FOR_EVER for t in horizons]
-    return 0.1 + _SECONDS_AN_EVENT * request.paths * (1 + max(events))
 
 
 def _phases_for_each_state(model: Model) -> float:
