@@ -30,7 +30,8 @@ def stream_seconds(request: AggregateRequest | IbnrRequest) -> float:
         return len(request.time) * _CLOSED_MOMENTS
     changing = bool(request.discount_rate) or request.model.is_seasonal
     stepped = isinstance(request.model.arrivals, MarkovArrivals | RenewalArrivals)
-    return len(request.time) * _usual_seconds(request) * _SLOWER ** (changing + stepped)
+    totals = 1 + any(measure.startswith("reported") for measure in request.wanted)
+    return len(request.time) * totals * _usual_seconds(request) * _SLOWER ** (changing + stepped)
 
 
 def _usual_seconds(request: LiabilityRequest) -> float:

@@ -65,7 +65,7 @@ ROWS = [
         simulated="lundberg.simulation.ruin:deficit",
         check=check_model,
         cost=lambda request: solves(
-            request, 1 + request.row_count / 4 + 15 * len(request.surplus) * len(request.level or ())
+            request, 1 + request.row_count / 4 + 25 * len(request.surplus) * len(request.level or ())
         ),
     ),
     Computation(

@@ -124,14 +124,14 @@ def test_a_batch_of_unit_claims_is_one_claim_of_its_count(batch, weight):
 
 
 def test_by_claims_that_wait_for_the_next_claim_by_size():
-    # From the partial fractions of the two-state transform, inverted by Euler summation in 70 digits.
+    # From 400 terms of the Taylor series in time of the backward equations, in 320 digits: no transform.
     rule = {"small": 0, "large": 1, "threshold": exponential(1)}
     model = portfolio(
         exponential(1.5), 6, 3, by_claims={"type": "next_claim", "size": exponential(1), "delayed": rule}
     )
-    assert ruin(model, [0, 5], [5], tolerance=1e-11).value[:, 0] == pytest.approx(
-        [0.754489682983, 0.283277583271], abs=2e-12
-    )
+    for tolerance in (1e-8, 1e-11):
+        answer = ruin(model, [0, 5], [5], tolerance=tolerance)
+        assert_holds(answer, [0.7544896829828855, 0.2832775832709748], tolerance)
 
 
 def test_timed_by_claims_lie_between_paying_them_at_once_and_never():
