@@ -41,7 +41,7 @@ class Course:
     events: int = 0
     # A row for each claim, instead of each instant.
     itemised: bool = False
-    # From a claim at time 0 to the next that finds the office empty and the first state again.
+    # From a claim at time 0 to the next that finds the office empty and has the same law.
     one_cycle: bool = False
 
 

@@ -130,6 +130,18 @@ def test_pollaczek_and_khinchines_mean_for_a_queue_with_fixed_durations():
     assert_covers(simulate("liabilities/rbns", model)["count_mean"], 0.6 + 0.6**2 / (2 * 0.4), 0.08)
 
 
+@pytest.mark.parametrize("weights", [np.eye(3), np.eye(3)[::-1], [[2, 0], [1, 1], [0, 2]]])
+def test_littles_law_holds_where_a_claim_depends_on_the_wait_before_it(weights):
+    """A claim that finds the office empty has waited long, so its size is not a typical one."""
+    dependence = {"type": "bernstein", "weights": np.array(weights).tolist()}
+    model = {
+        **BOOK,
+        "dependence": dependence,
+        "investigation": queue(investigators=99, duration=constant(0.4)),
+    }
+    assert_covers(simulate("liabilities/rbns", model, measures=["mean"])["mean"], 2 * 0.4, 0.06)
+
+
 def test_a_network_with_rework_and_ample_servers():
     """Each stage holds a Poisson number of claims, whose mean is the flow through it times its duration."""
     first = {"servers": 99, "duration": constant(0.2), "entry": 1, "routing": [0, 0.5]}

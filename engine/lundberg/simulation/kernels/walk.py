@@ -124,6 +124,7 @@ def _begin(
     set_claim_clock(tables, draws, walker)
     if course.one_cycle:
         walker.next_claim = walker.operational = 0.0
+        walker.rank = _longest_rank(tables)
 
 
 @inlined
@@ -156,7 +157,7 @@ def _arrive_or_switch(tables: Tables, course: Record, draws: Draws, walker: Reco
     switches = walker.next_switch < walker.next_claim
     if switches:
         state = choose(tables, draws, tables.states[state].switch)
-    elif course.one_cycle and walker.events and walker.held == 0 and _is_first_state(tables, state):
+    elif course.one_cycle and walker.events and walker.held == 0 and _is_as_at_first(tables, walker):
         walker.ending = 1
     elif not is_thinned(tables, draws, walker):
         if settings.arrivals == MARKOV:
@@ -171,8 +172,15 @@ def _arrive_or_switch(tables: Tables, course: Record, draws: Draws, walker: Reco
 
 
 @inlined
-def _is_first_state(tables: Tables, state: int) -> bool:
-    return state == tables.choice_outcomes[tables.choice_starts[tables.settings[0].first_state]]
+def _longest_rank(tables: Tables) -> int:
+    return int(max(tables.settings[0].wait_ranks - 1, 0))
+
+
+@inlined
+def _is_as_at_first(tables: Tables, walker: Record) -> bool:
+    """Whether the arriving claim has the first one's law, which the state and the rank of its wait decide."""
+    first_state = tables.choice_outcomes[tables.choice_starts[tables.settings[0].first_state]]
+    return bool(walker.state == first_state and walker.rank == _longest_rank(tables))
 
 
 @inlined

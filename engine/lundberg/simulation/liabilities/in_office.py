@@ -111,8 +111,8 @@ def _outstanding_tails(model: Model) -> Tails:
 
 
 def _long_run(request: RbnsRequest) -> Intervals:
-    """The office starts afresh whenever a claim finds it empty. Looks at random times in whole cycles
-    between such claims see the long run without bias."""
+    """The office starts afresh whenever a claim of one given law finds it empty. Looks at random times in
+    whole cycles between such claims see the long run without bias."""
     found = missing(SETTLED_MEASURES, "has no long-run value: what is settled grows without end")
     if obstacle := why_no_long_run(request.model):
         return missing(request.wanted, obstacle) | found
