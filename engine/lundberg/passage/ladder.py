@@ -9,19 +9,19 @@ The heights by which the surplus sets new lows follow from it. Arrays have a fir
 
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from lundberg import progress
 from lundberg.arrays import Numbers
-from lundberg.chain.sizes import Size
 from lundberg.numerics.matrices import Matrix, dense, solve, times
+from lundberg.passage.resolvents import Resolvents, inverse_of
 from lundberg.passage.system import LevelSystem
 
 _MOST_FALL_RATES = 8
 _MOST_SWEEPS = 300
+_LONGEST_KNOWN_RUN = 10
 
 
 class LadderFailed(Exception):
@@ -34,22 +34,29 @@ class Ladder:
     """K."""
     rest: Numbers
     """W on the nodes that do not rise."""
-    stages: dict[Size, list[Numbers]]
-    """For each size and phase, ∫ e^(−Kx) P(the size is in that phase at x) dx."""
+    resolvents: Resolvents
 
 
 class _Weighted:
-    """W · matrix, which stays sparse where only rising nodes have entries."""
+    """W · matrix, which stays sparse in the columns where only rising nodes have entries."""
 
     def __init__(self, matrix: Matrix, rising: int) -> None:
-        self._top, self._bottom = matrix[:rising], matrix[rising:]
-        self._is_constant = not abs(self._bottom).sum()
+        self._top = matrix[:rising]
+        self._dense_columns = np.flatnonzero(abs(matrix[rising:]).sum(axis=0))
+        self._bottom = matrix[rising:][:, self._dense_columns]
 
     def of(self, rest: Numbers) -> Numbers:
-        return dense(self._top) if self._is_constant else dense(self._top) + times(rest, self._bottom)
+        if not len(self._dense_columns):
+            return dense(self._top)
+        weighted = np.tile(dense(self._top).astype(np.result_type(rest, float)), (len(rest), 1, 1))
+        weighted[..., self._dense_columns] += times(rest, self._bottom)
+        return weighted
 
     def after(self, left: Numbers, rest: Numbers) -> Numbers:
-        return times(left, self._top) if self._is_constant else left @ self.of(rest)
+        weighted = times(left, self._top)
+        if len(self._dense_columns):
+            weighted[..., self._dense_columns] += left @ times(rest, self._bottom).astype(left.dtype)
+        return weighted
 
 
 class LadderEquation:
@@ -103,28 +110,46 @@ class LadderEquation:
         """All that follows from K. W is swept from `rest` until it changes by less than `tolerance`."""
         if rest is None:
             rest = np.zeros((*growth.shape[:2], len(self.order) - self.rising), dtype=growth.dtype)
-        ladder = Ladder(growth, rest, {size: _stages(growth, size) for size in self.payments})
+        ladder = Ladder(growth, rest, Resolvents(growth))
         if not rest.size:
             return ladder
         transforms, falls = self._transforms(ladder), len(self._fall_of)
-        identity = np.eye(self.rising)
-        own = [
-            np.linalg.inv((self.discounts * tick - diagonal) * identity - speed * growth)
-            for speed, diagonal, tick in self._falls
+        identity = np.eye(self.rising, dtype=growth.dtype)
+        leaving = [self.discounts * tick - diagonal for _, diagonal, tick in self._falls]
+        inverses = [
+            inverse_of((rate * identity - speed * growth).astype(growth.dtype))
+            for rate, speed in zip(leaving, self._falls[:, 0], strict=True)
         ]
-        for _ in range(_MOST_SWEEPS):
+        for sweep in range(1, _MOST_SWEEPS):
             # Each column's equation is solved for its own unknown.
-            change = self._flows(1, transforms, rest)
-            change[..., :falls] += (growth @ rest[..., :falls]) * self.speed[self.falling]
-            for group, inverse in enumerate(own):
+            swept = self._flows(1, transforms, rest)
+            for group, (rate, inverse) in enumerate(zip(leaving, inverses, strict=True)):
                 chosen = np.flatnonzero(self._fall_of == group)
-                change[..., chosen] = inverse @ change[..., chosen]
-            change[..., falls:] = self.through_still(change[..., falls:])
-            rest = rest + change
-            if abs(change).max() < tolerance:
-                return Ladder(growth, rest, ladder.stages)
+                swept[..., chosen] = inverse @ (swept[..., chosen] + rate * rest[..., chosen]).astype(
+                    growth.dtype
+                )
+            swept[..., falls:] = rest[..., falls:] + self.through_still(swept[..., falls:])
+            change, rest = abs(swept - rest).max(), swept
+            if change < tolerance or sweep == self._sweeps_for_all:
+                return Ladder(growth, rest, ladder.resolvents)
             progress.report()
         raise LadderFailed
+
+    @cached_property
+    def _sweeps_for_all(self) -> int | None:
+        """The most nodes in a row that do not rise, after which W is exact. None if that has no bound."""
+        others = slice(self.rising, None)
+        steps = sparse.csr_array(abs(self.moves) + abs(self.clock))
+        links = steps - sparse.diags_array(steps.diagonal())
+        links = sum((sparse.csr_array(abs(matrix)) for matrix in self.payments.values()), links)[
+            others, others
+        ]
+        reached = np.ones(links.shape[0])
+        for sweeps in range(1, _LONGEST_KNOWN_RUN):
+            reached = (reached @ links != 0) * 1.0
+            if not reached.any():
+                return sweeps
+        return None
 
     def through_still(self, rows: Numbers) -> Numbers:
         """The visits to still nodes of mass that arrives at them."""
@@ -141,16 +166,13 @@ class LadderEquation:
         inverses = [solve(rate * clock - moves, np.eye(moves.shape[0])) for rate in rates]
         return [sparse.csr_array(inverse) if sparse.issparse(moves) else inverse for inverse in inverses]
 
-    def _transforms(self, ladder: Ladder) -> list[Any]:
-        return [
-            sum(float(rate) * stage for rate, stage in zip(size.form.exits, stages, strict=True) if rate)
-            for size, stages in ladder.stages.items()
-        ]
+    def _transforms(self, ladder: Ladder) -> list[Numbers]:
+        return [ladder.resolvents.transform(size) for size in self.payments]
 
     def _flows(self, part: int, transforms: list[Numbers], rest: Numbers) -> Numbers:
         """The equation but for its first term, in the rising columns (part 0) or the others (part 1)."""
         moves, clock, *payments = self._columns[part]
-        flows = moves.of(rest) - self.discounts * clock.of(rest)
+        flows = moves.of(rest) - self.discounts * (clock.of(rest) if self.discounts.any() else 0)
         for transform, payment in zip(transforms, payments, strict=True):
             flows = flows + payment.after(transform, rest)
         return flows
@@ -169,66 +191,33 @@ class LadderEquation:
             if falls
             else 0
         )
-        for landed, stages in zip(self._landed, ladder.stages.values(), strict=True):
-            mass = mass + landed.after(reduce(np.add, stages), ladder.rest)
+        for landed, size in zip(self._landed, self.payments, strict=True):
+            mass = mass + landed.after(ladder.resolvents.tail_transform(size), ladder.rest)
         return mass + np.zeros_like(ladder.growth)
+
+    def chance_of_a_new_low(self, ladder: Ladder) -> Numbers:
+        """By rising node: the rows of `new_lows` added up, with no product of matrices."""
+        mass = ladder.rest[..., : len(self._fall_of)] @ -self.speed[self.falling]
+        for size in self.payments:
+            paying = self.system.paying[size][self.order, None]
+            column = paying[: self.rising] + ladder.rest @ paying[self.rising :]
+            mass = mass + ladder.resolvents.tail_transform_of(size, column)[..., 0]
+        return mass / self.speed[: self.rising]
 
     def height_transform(self, ladder: Ladder) -> Numbers:
         """About E[e^(−K · ladder height)]: exactly so with one size and nothing else that falls."""
         system = self.system
         occupancy = abs(np.sum([mode.occupancy for mode in system.modes], axis=0))
-        rates = [float(occupancy @ abs(system.paying[size])) + 1e-9 for size in ladder.stages]
-        fallen = sum(rate * size.mean for rate, size in zip(rates, ladder.stages, strict=True))
+        rates = {size: float(occupancy @ system.paying[size]) + 1e-9 for size in self.payments}
+        fallen, paid = sum(rate * size.mean for size, rate in rates.items()), sum(rates.values())
         if not ladder.rest.size:
-            stages = zip(rates, ladder.stages.values(), strict=True)
-            return reduce(np.add, (rate / fallen * reduce(np.add, own) for rate, own in stages))
+            tails = (rate / fallen * ladder.resolvents.tail_transform(size) for size, rate in rates.items())
+            return reduce(np.add, tails)
         # Payments of one event add up to one height.
         legs = 1 + occupancy[system.instants].sum() / max(
-            sum(rates) - occupancy[system.instants].sum(), 1e-3 * sum(rates) + 1e-300
+            paid - occupancy[system.instants].sum(), 1e-3 * paid + 1e-300
         )
-        squares = legs * sum(
-            rate * size.moment(2) / 2 for rate, size in zip(rates, ladder.stages, strict=True)
-        )
+        squares = legs * sum(rate * size.moment(2) / 2 for size, rate in rates.items())
         creeping = occupancy[system.down] * -system.speed[system.down]
         height = (squares - creeping @ system.speed[system.down]) / (fallen + creeping.sum())
         return inverse_of(np.eye(self.rising, dtype=ladder.growth.dtype) + float(height) * ladder.growth)
-
-
-def inverse_of(matrices: Numbers) -> Numbers:
-    """Overwrites its argument. numpy's own would work in double precision whatever it is given."""
-    if matrices.shape[-1] < 100:
-        return np.linalg.inv(matrices)
-    factor, invert = linalg.get_lapack_funcs(("getrf", "getri"), (matrices,))
-    for matrix in matrices:
-        triangles, pivots, singular = factor(matrix.T, overwrite_a=True)
-        if singular:
-            raise np.linalg.LinAlgError
-        matrix[:] = invert(triangles, pivots, lwork=64 * len(matrix), overwrite_lu=True)[0].T
-    return matrices
-
-
-def _stages(growth: Numbers, size: Size) -> list[Numbers]:
-    """Solve K Y − Y · generator = initial ⊗ I, one phase after another, with one inverse for each rate."""
-    triangle, basis = size.form.schur
-    kind = np.result_type(growth, 1j) if np.iscomplexobj(triangle) else growth.dtype
-    triangle, entering = triangle.astype(kind), (size.form.initial @ basis).astype(kind)
-    diagonal: Any = (slice(None), *np.diag_indices(growth.shape[-1]))
-    resolvents: dict[complex, Numbers] = {}
-    stages: list[Numbers] = []
-    for phase, rate in enumerate(triangle.diagonal().tolist()):
-        if rate not in resolvents:
-            shifted = growth.astype(kind, order="C")
-            shifted[diagonal] -= rate
-            resolvents[rate] = inverse_of(shifted)
-        feeders = np.flatnonzero(triangle[:phase, phase])
-        if not len(feeders):
-            stages.append(entering[phase] * resolvents[rate])
-            continue
-        source = reduce(np.add, (triangle[k, phase] * stages[k] for k in feeders))
-        source[diagonal] += entering[phase]
-        stages.append(resolvents[rate] @ source)
-        progress.report()
-    if not np.iscomplexobj(basis):
-        return stages
-    turned = np.tensordot(basis.conj(), stages, 1)
-    return list((turned if np.iscomplexobj(growth) else turned.real).astype(growth.dtype))

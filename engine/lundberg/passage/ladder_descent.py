@@ -26,8 +26,12 @@ class LadderDescent:
         place = np.argsort(equation.order)
         self._landings = {size: place[nodes] for size, nodes in equation.system.landings.items()}
         self._payments = {size: equation.payments[size][:, to] for size, to in self._landings.items()}
-        # The stages side by side, so that one product serves all phases. Each is freed as it is copied.
-        self._stages = {size: np.concatenate(ladder.stages.pop(size), axis=2) for size in self._landings}
+        self._paid_when_rising = {
+            size for size, matrix in self._payments.items() if not abs(matrix[equation.rising :]).sum()
+        }
+        self._resolvents = ladder.resolvents
+        self._resolvents.forget_means()
+        self._bytes_a_step = ladder.growth.nbytes * sum(len(size.form) for size in self._landings)
         self._fall = -equation.speed[equation.falling]
         own = abs(equation.moves.diagonal() - equation.discounts[:, 0] * equation.clock.diagonal()).max(
             axis=0
@@ -45,7 +49,7 @@ class LadderDescent:
 
     @property
     def nbytes(self) -> int:
-        return sum(stages.nbytes for stages in self._stages.values()) + self._rest.nbytes
+        return self._resolvents.nbytes + self._rest.nbytes
 
     def _moved(self, visits: Numbers) -> Numbers:
         equation = self._equation
@@ -60,11 +64,12 @@ class LadderDescent:
             arriving, visits = arriving + self._moved(resting), visits + resting
         risen = arriving[..., :rising] / equation.speed[:rising]
         parts = [arriving[..., equation.falling] + (risen @ self._rest[..., : len(self._fall)]) * self._fall]
-        for size, stages in self._stages.items():
-            sources = (risen @ stages).reshape(len(risen), -1, rising)
-            sources = np.concatenate([sources, sources @ self._rest], axis=2).reshape(
-                *rows, len(size.form), -1
-            )
+        for size in self._landings:
+            sources = np.zeros((*rows, len(size.form), len(equation.order)), dtype=visits.dtype)
+            sources[..., :rising] = staged = self._resolvents.stages_after(risen, size)
+            if size not in self._paid_when_rising:
+                resting = staged.reshape(len(risen), -1, rising) @ self._rest
+                sources[..., rising:] = resting.reshape(*staged.shape[:3], -1)
             sources += size.form.initial[:, None] * visits[:, :, None, :]
             parts.append(times(sources, self._payments[size]).swapaxes(2, 3).reshape(*rows, -1))
         return np.concatenate(parts, axis=2)
@@ -89,7 +94,9 @@ class LadderDescent:
         count, (members, _, size) = steps_for(furthest), self._steps[0].shape
         too_long = count * members * size > _MOST_STORED
         # Both in seconds, roughly: a step is bound by Python and by memory, a squaring by arithmetic.
-        stepping = (count - len(self._steps)) * (1e-4 * (1 + len(self._stages)) + 3e-10 * self.nbytes)
+        stepping = (count - len(self._steps)) * (
+            1e-4 * (1 + len(self._landings)) + 3e-10 * self._bytes_a_step
+        )
         squaring = members * size**3 * (10 + math.log2(furthest + 1)) * self._steps[0].itemsize ** 2 * 1e-12
         if size <= _MOST_DENSE and members * size**2 < _MOST_STORED and (too_long or squaring < stepping):
             if self._generator is None:

@@ -22,14 +22,19 @@ _SINGLE_FROM_ORDER = 100
 _REFRESH_UNTIL = 0.03
 
 
-def solve_ladder(equation: LadderEquation, tolerance: float) -> tuple[Ladder, Ladder]:
-    """The solution, and the approximation before it, which is several times further from the truth."""
+def solve_ladder(equation: LadderEquation, tolerance: float, signed: bool) -> tuple[Ladder, Ladder]:
+    """The solution, and the approximation before it, which is several times further from the truth.
+
+    `signed` says that the moves between nodes are not those of a Markov chain.
+    """
     profitable = all(mode.drift > 0 for mode in equation.system.modes)
     for from_above in (False, True) if profitable else (True,):
         try:
-            return _iterate(equation, equation.first_guess(from_above), tolerance)
+            final, previous = _iterate(equation, equation.first_guess(from_above), tolerance)
         except (LadderFailed, np.linalg.LinAlgError):
             continue
+        if _is_the_right_solution(equation, final, signed):
+            return final, previous
     raise LadderFailed
 
 
@@ -87,26 +92,22 @@ def _iterate(equation: LadderEquation, growth: Numbers, tolerance: float) -> tup
             del mixer, newton, residual
             # A smaller K makes ruin likelier, which shows the effect of rounding in the rates.
             nudge = 2 * EPSILON * (abs(growth) + np.eye(len(speed)) / speed)
-            final = equation.ladder(growth + step / speed - nudge, rest, sweeping)
-            _verify(equation, final)
-            return final, ladder
+            return equation.ladder(growth + step / speed - nudge, rest, sweeping), ladder
         del ladder
         growth = growth + step / speed
         progress.report(math.log(min(best, 1.0) + 1e-300) / math.log(tolerance))
     raise LadderFailed
 
 
-def _verify(equation: LadderEquation, ladder: Ladder) -> None:
+def _is_the_right_solution(equation: LadderEquation, ladder: Ladder, signed: bool) -> bool:
     """The equation has other solutions, but only in the right one is a new low no more than certain."""
-    chances = abs(equation.new_lows(ladder).sum(axis=-1)) / equation.speed[: equation.rising]
-    if equation.system.chain.signed:
-        wrong = (
-            np.linalg.eigvals(ladder.growth * equation.speed[: equation.rising].min()).real < -1e-9
-        ).any()
-    else:
-        wrong = chances.max() > 1 + 1e-9
-    if wrong:
-        raise LadderFailed
+    try:
+        if not signed:
+            return bool(abs(equation.chance_of_a_new_low(ladder)).max() <= 1 + 1e-9)
+        rates = np.linalg.eigvals(ladder.growth * equation.speed[: equation.rising].min())
+    except np.linalg.LinAlgError:
+        return False
+    return bool(rates.real.min() >= -1e-9)
 
 
 def _normal(matrices: Numbers) -> Numbers:

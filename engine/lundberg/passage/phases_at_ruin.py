@@ -8,6 +8,7 @@ import numpy as np
 
 from lundberg import progress
 from lundberg.arrays import EPSILON, Floats, Numbers
+from lundberg.chain.merging import with_merged_sizes
 from lundberg.numerics.estimate import Estimate
 from lundberg.numerics.uniformisation import PoissonSeries
 from lundberg.passage.descent import SAFETY, Descent, phase_mean
@@ -37,12 +38,17 @@ class PhasesAtRuin:
         self.order, self.falling = len(system) - len(system.instants) + paying, len(system.down) + paying
         self._ladder_works = True
         self._descents: dict[bytes, Descent] = {}
-        self._ladders: dict[bytes, list[LadderDescent]] = {}
+        self._ladders: dict[tuple[bool, bytes], list[LadderDescent]] = {}
         self._bytes_kept = 0.0
 
     @cached_property
     def fluid(self) -> Fluid:
         return Fluid.of(self.system)
+
+    @cached_property
+    def _merged(self) -> LevelSystem:
+        chain = with_merged_sizes(self.system.chain)
+        return self.system if chain is self.system.chain else LevelSystem.of(chain, self.system.flow)
 
     @cached_property
     def undiscounted(self) -> Descent:
@@ -111,23 +117,29 @@ class PhasesAtRuin:
         return result.widened(SAFETY * np.maximum(apart[before - 1], apart[after]))
 
     def _by_ladder(self, surplus: Floats, discounts: Numbers, values: Floats) -> Estimate:
-        system, key = self.system, discounts.tobytes()
+        # Where every phase counts alike, any sizes will do that add up to the same payments.
+        system = self._merged if (values == 1).all() else self.system
+        key = system is self.system, discounts.tobytes()
         descents = self._ladders.get(key)
         if descents is None:
             if len(system.diffusive):
-                system = LevelSystem.of(
-                    system.chain, system.flow, float(abs(discounts).max()), shared_rate=True
+                pace = float(abs(discounts).max())
+                equation = LadderEquation(
+                    LevelSystem.of(system.chain, system.flow, pace, shared_rate=True), discounts
                 )
-            equation = LadderEquation(system, discounts)
+            else:
+                equation = LadderEquation(system, discounts)
             with progress.part(0, 0.8):
                 descents = [
                     LadderDescent(equation, ladder)
-                    for ladder in solve_ladder(equation, self._tolerance(discounts))
+                    for ladder in solve_ladder(equation, self._tolerance(discounts), self.system.chain.signed)
                 ]
             self._keep(2 * descents[0].nbytes, lambda: self._ladders.update({key: descents}))
         with progress.part(0.8, 1):
             phases = np.array([descent.phases(surplus) for descent in progress.steps(descents)])
-        result = phase_mean(phases, values)
+        result = phase_mean(
+            phases, values if system is self.system else np.ones((phases.shape[-1], values.shape[1]))
+        )
         # The pair is accurate beside its largest entries. Far out, states that are almost never visited
         # can matter, and once their errors show in the replica, the replica no longer measures them.
         mass = abs(phases[0]).sum(axis=-1, keepdims=True)

@@ -6,9 +6,10 @@ import pytest
 
 from lundberg.chain.compiler import compile_chain
 from lundberg.chain.flow import flow_of
+from lundberg.chain.merging import with_merged_sizes
 from lundberg.model import Model
 from lundberg.numerics.estimate import Estimate
-from lundberg.passage import phases_at_ruin
+from lundberg.passage import phases_at_ruin, resolvents
 from lundberg.passage.phase_solver import PhaseSolver
 from lundberg.passage.phases_at_ruin import PhasesAtRuin
 from lundberg.passage.precise import PreciseTransform
@@ -48,18 +49,58 @@ def system_of(portfolio):
     return LevelSystem.of(compile_chain(model), flow_of(model))
 
 
+def by_doubling_and_by_ladder(system, surplus, discounts, monkeypatch):
+    monkeypatch.setattr(phases_at_ruin, "_DENSE_WORK", np.inf)
+    by_doubling = PhaseSolver(system, 1e-8).discounted(surplus, discounts)
+    monkeypatch.setattr(phases_at_ruin, "_DENSE_WORK", 0)
+    # With nothing bearable, a failed iteration cannot fall back on doubling.
+    monkeypatch.setattr(phases_at_ruin, "BEARABLE", 0)
+    return by_doubling, PhasesAtRuin(system, 1e-8).probability(surplus, discounts)
+
+
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("discounts", [[0.0], [0.3], [0.5 + 2j, 0.5 + 40j]])
 def test_the_three_methods_agree(name, discounts, monkeypatch):
     system, discounts = system_of(MODELS[name]), np.array(discounts)
-    monkeypatch.setattr(phases_at_ruin, "_DENSE_WORK", np.inf)
-    by_doubling = PhaseSolver(system, 1e-8).discounted(SURPLUS, discounts)
-    monkeypatch.setattr(phases_at_ruin, "_DENSE_WORK", 0)
-    # With nothing bearable, a failed iteration cannot fall back on doubling.
-    monkeypatch.setattr(phases_at_ruin, "BEARABLE", 0)
-    by_ladder = PhasesAtRuin(system, 1e-8).probability(SURPLUS, discounts)
+    by_doubling, by_ladder = by_doubling_and_by_ladder(system, SURPLUS, discounts, monkeypatch)
     assert_agree(by_doubling, by_ladder)
     assert_agree(by_doubling, Solver(system, 1e-8).discounted(SURPLUS, discounts), 1e-7)
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("discounts", [[0.0], [0.5 + 2j, 0.5 + 40j]])
+def test_the_ladder_needs_no_table_of_stages(name, discounts, monkeypatch):
+    monkeypatch.setattr(resolvents, "_UNTABULATED_ORDER", 0)
+    assert_agree(
+        *by_doubling_and_by_ladder(system_of(MODELS[name]), SURPLUS, np.array(discounts), monkeypatch)
+    )
+
+
+def rule(small, large, threshold):
+    return {"small": small, "large": large, "threshold": threshold}
+
+
+RULES = {
+    "larger claims are selected": {"select": rule(0.1, 0.9, erlang(2, 1))},
+    "two rules": {"select": rule(0.1, 0.9, exponential(1)), "deny": rule(0.5, 0.1, exponential(0.5))},
+    "few are large": {"select": rule(0, 1, exponential(0.08))},
+    "hardly any is large": {"select": rule(0, 1, exponential(1e-7))},
+    "hardly any is small": {"select": rule(1, 0, exponential(1e3))},
+    "large claims are never paid": {"select": rule(0, 1, exponential(3)), "deny": 1, "investigators": 25},
+}
+
+
+def test_a_rule_by_size_adds_one_size_to_the_law():
+    chain = system_of(portfolio(erlang(2, 2), investigation=queue(**RULES["few are large"]))).chain
+    assert sorted(len(size.rules) for size in with_merged_sizes(chain).payments) == [0, 1]
+
+
+@pytest.mark.parametrize("name", RULES)
+@pytest.mark.parametrize("discounts", [[0.0], [0.5 + 2j]])
+def test_rules_by_size_may_be_taken_as_signed_sums(name, discounts, monkeypatch):
+    system = system_of(portfolio(erlang(2, 2), 1.3, investigation=queue(**RULES[name])))
+    surplus = np.array([0, 2, 10, 25, 80.0])
+    assert_agree(*by_doubling_and_by_ladder(system, surplus, np.array(discounts), monkeypatch))
 
 
 @pytest.mark.parametrize("name", ["brownian batches", "a regime that drifts down"])
