@@ -1,18 +1,24 @@
 """The phase at ruin from the ladder heights, with a generator that is applied but seldom formed."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from lundberg import progress
 from lundberg.arrays import Floats, Numbers
 from lundberg.numerics.exponential import propagate
+from lundberg.numerics.krylov import Projection
 from lundberg.numerics.matrices import times
 from lundberg.numerics.uniformisation import poisson_weights, steps_for
 from lundberg.passage.ladder import Ladder, LadderEquation, LadderFailed
 
 _MOST_STORED = 6e7
 _MOST_DENSE = 4000
+_PROJECTED_FROM_SECONDS = 0.2
+# Beyond these, checking a projection costs more than its steps save.
+_FURTHEST_PROJECTED = 10_000
+_MOST_PROJECTED_STEPS = 400
 
 
 class LadderDescent:
@@ -31,7 +37,9 @@ class LadderDescent:
         }
         self._resolvents = ladder.resolvents
         self._resolvents.forget_means()
-        self._bytes_a_step = ladder.growth.nbytes * sum(len(size.form) for size in self._landings)
+        # A step is bound by Python and by memory.
+        read = ladder.growth.nbytes * sum(len(size.form) for size in self._landings)
+        self._seconds_a_step = 1e-4 * (1 + len(self._landings)) + 3e-10 * read
         self._fall = -equation.speed[equation.falling]
         own = abs(equation.moves.diagonal() - equation.discounts[:, 0] * equation.clock.diagonal()).max(
             axis=0
@@ -87,24 +95,48 @@ class LadderDescent:
             within.append((block @ form.generator).reshape(*rows, -1))
         return np.concatenate(within, axis=2) + self._entering(arriving, visits)
 
-    def phases(self, surplus: Floats) -> Numbers:
-        """result[discount, surplus, phase], by uniformisation unless squaring a dense generator is
-        less work."""
+    def _seconds(self, surplus: Floats) -> tuple[float, float]:
+        """Roughly, of uniformisation and of squaring a dense generator. Infinite where memory forbids."""
         furthest = self.pace * float(surplus.max())
         count, (members, _, size) = steps_for(furthest), self._steps[0].shape
-        too_long = count * members * size > _MOST_STORED
-        # Both in seconds, roughly: a step is bound by Python and by memory, a squaring by arithmetic.
-        stepping = (count - len(self._steps)) * (
-            1e-4 * (1 + len(self._landings)) + 3e-10 * self._bytes_a_step
-        )
+        stepping = (count - len(self._steps)) * self._seconds_a_step
         squaring = members * size**3 * (10 + math.log2(furthest + 1)) * self._steps[0].itemsize ** 2 * 1e-12
-        if size <= _MOST_DENSE and members * size**2 < _MOST_STORED and (too_long or squaring < stepping):
+        return (
+            stepping if count * members * size <= _MOST_STORED else math.inf,
+            squaring if size <= _MOST_DENSE and members * size**2 < _MOST_STORED else math.inf,
+        )
+
+    def phases(self, surplus: Floats) -> Numbers:
+        """result[discount, surplus, phase], by uniformisation unless squaring is less work."""
+        stepping, squaring = self._seconds(surplus)
+        if squaring < stepping:
             if self._generator is None:
+                members, _, size = self._steps[0].shape
                 self._generator = self._times_generator(np.tile(np.eye(size), (members, 1, 1)))
             return propagate(self._steps[0][:, 0], self._generator, surplus)
-        if too_long:
+        if stepping == math.inf:
             raise LadderFailed
+        count = steps_for(self.pace * float(surplus.max()))
         while len(self._steps) < count:
             self._steps += [self._steps[-1] + self._times_generator(self._steps[-1]) / self.pace]
             progress.report(len(self._steps) / count)
         return poisson_weights(self.pace * surplus, count) @ np.concatenate(self._steps[:count], axis=1)
+
+    def projected_phases(self, surplus: Floats) -> tuple[Numbers, Floats] | None:
+        """`phases` in a fraction of the steps, and the error at each surplus, summed over the phases.
+
+        A rare phase may have no correct digit. None where this does not pay or does not converge.
+        """
+        first, otherwise = self._steps[0], min(self._seconds(surplus))
+        pays = otherwise > _PROJECTED_FROM_SECONDS and self.pace * surplus.max() < _FURTHEST_PROJECTED
+        if not pays or len(first) > 1 or np.iscomplexobj(first):
+            return None
+        most_steps = int(min(otherwise / 2 / self._seconds_a_step, _MOST_PROJECTED_STEPS))
+        found = self._projection.at(surplus, most_steps)
+        return found and (found[0][None], found[1])
+
+    @cached_property
+    def _projection(self) -> Projection:
+        return Projection(
+            self._steps[0][0, 0], lambda row: self._times_generator(row[None, None])[0, 0], self.pace
+        )

@@ -118,7 +118,8 @@ class PhasesAtRuin:
 
     def _by_ladder(self, surplus: Floats, discounts: Numbers, values: Floats) -> Estimate:
         # Where every phase counts alike, any sizes will do that add up to the same payments.
-        system = self._merged if (values == 1).all() else self.system
+        alike = bool((values == 1).all())
+        system = self._merged if alike else self.system
         key = system is self.system, discounts.tobytes()
         descents = self._ladders.get(key)
         if descents is None:
@@ -136,7 +137,11 @@ class PhasesAtRuin:
                 ]
             self._keep(2 * descents[0].nbytes, lambda: self._ladders.update({key: descents}))
         with progress.part(0.8, 1):
-            phases = np.array([descent.phases(surplus) for descent in progress.steps(descents)])
+            found = [
+                (alike and descent.projected_phases(surplus)) or (descent.phases(surplus), 0 * surplus)
+                for descent in progress.steps(descents)
+            ]
+        phases, projecting = np.array([rows for rows, _ in found]), found[0][1][:, None]
         result = phase_mean(
             phases, values if system is self.system else np.ones((phases.shape[-1], values.shape[1]))
         )
@@ -145,7 +150,8 @@ class PhasesAtRuin:
         mass = abs(phases[0]).sum(axis=-1, keepdims=True)
         swamped = abs(phases[1] - phases[0]).sum(axis=-1, keepdims=True) > _TRUSTED * mass
         floor = np.where(swamped, 100 * self._tolerance(discounts) * abs(values).max(axis=0), 0.0)
-        return result.widened(floor + 2 * EPSILON * surplus[:, None] * descents[0].pace * abs(result.value))
+        rounding = 2 * EPSILON * surplus[:, None] * descents[0].pace * abs(result.value)
+        return result.widened(floor + projecting + rounding)
 
     def _tolerance(self, discounts: Numbers) -> float:
         # An inversion in time magnifies the error.

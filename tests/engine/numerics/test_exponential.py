@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from lundberg.numerics.exponential import propagate
+from lundberg.numerics.krylov import Projection
 from lundberg.numerics.uniformisation import PoissonSeries, poisson_weights, steps_for
 
 mp = mpmath.mp.clone()
@@ -73,3 +74,21 @@ def test_poisson_weights_and_what_they_leave_out(mean):
     assert 1 - mp.fsum(truth) < 1e-17
     found = poisson_weights(np.array([float(mean)]), len(truth))[0]
     assert found == pytest.approx(np.array(truth, dtype=float), rel=1e-13, abs=0)
+
+
+def in_series(phases):
+    """One phase of rate 1 after another: the row at x holds Poisson probabilities."""
+    return Projection(np.eye(phases)[0], lambda row: np.r_[0, row[:-1]] - row, 1.0)
+
+
+def test_a_projection_states_its_error_and_grows_for_a_further_point():
+    projection = in_series(500)
+    for points in ([0.0], [0.5, 3.0], [40.0, 1.0]):
+        rows, errors = projection.at(np.array(points), 200)
+        truth = [[float(mp.exp(-x) * mp.mpf(x) ** k / mp.factorial(k)) for k in range(500)] for x in points]
+        assert (abs(rows - truth).sum(axis=1) <= errors).all()
+        assert errors.max() < 2e-13
+
+
+def test_a_projection_that_runs_out_of_steps_gives_nothing():
+    assert in_series(500).at(np.array([40.0]), 60) is None

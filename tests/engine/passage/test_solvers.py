@@ -9,7 +9,7 @@ from lundberg.chain.flow import flow_of
 from lundberg.chain.merging import with_merged_sizes
 from lundberg.model import Model
 from lundberg.numerics.estimate import Estimate
-from lundberg.passage import phases_at_ruin, resolvents
+from lundberg.passage import ladder_descent, phases_at_ruin, resolvents
 from lundberg.passage.phase_solver import PhaseSolver
 from lundberg.passage.phases_at_ruin import PhasesAtRuin
 from lundberg.passage.precise import PreciseTransform
@@ -74,6 +74,14 @@ def test_the_ladder_needs_no_table_of_stages(name, discounts, monkeypatch):
     assert_agree(
         *by_doubling_and_by_ladder(system_of(MODELS[name]), SURPLUS, np.array(discounts), monkeypatch)
     )
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("discount", [0.0, 0.3])
+def test_the_descent_may_be_projected(name, discount, monkeypatch):
+    monkeypatch.setattr(ladder_descent.LadderDescent, "_seconds", lambda *_: (np.inf, np.inf))
+    system = system_of(MODELS[name])
+    assert_agree(*by_doubling_and_by_ladder(system, SURPLUS, np.array([discount]), monkeypatch))
 
 
 def rule(small, large, threshold):
