@@ -20,10 +20,11 @@ _MOST_SQUARINGS = 16
 _SINGLE_UNTIL = 1e-3
 _SINGLE_FROM_ORDER = 100
 _REFRESH_UNTIL = 0.03
+_NEAR_ROUNDING = 1e-14
 
 
 def solve_ladder(equation: LadderEquation, tolerance: float, signed: bool) -> tuple[Ladder, Ladder]:
-    """The solution, and the approximation before it, which is several times further from the truth.
+    """The solution, and an approximation before it, which is several times further from the truth.
 
     `signed` says that the moves between nodes are not those of a Markov chain.
     """
@@ -64,6 +65,7 @@ def _iterate(equation: LadderEquation, growth: Numbers, tolerance: float) -> tup
     large = equation.rising >= _SINGLE_FROM_ORDER
     short = (np.complex64 if np.iscomplexobj(growth) else np.float32) if large else growth.dtype
     mixer, rest, size, best, stalled = Anderson(depth=4), None, 1.0, math.inf, 0
+    earlier: Ladder | None = None
     for count in range(_MOST_STEPS):
         rough = large and best > _SINGLE_UNTIL and not stalled
         sweeping = max(min(size, best) * 1e-3, 1e-6 if rough else 8 * EPSILON)
@@ -88,11 +90,16 @@ def _iterate(equation: LadderEquation, growth: Numbers, tolerance: float) -> tup
         if not math.isfinite(size):
             break
         best, stalled = min(best, size), 0 if size < 0.5 * best else stalled + 1
-        if not rough and (size < tolerance or (size < 1e-11 and stalled >= 2)):
+        settled = not rough and (size < tolerance or (size < 1e-11 and stalled >= 2))
+        if settled and earlier is None and size > _NEAR_ROUNDING and not np.iscomplexobj(growth):
+            # One step can leave a value almost where it was, and so hide its error. An inversion in time
+            # adds up the errors of many complex rates, which cannot all hide.
+            earlier = ladder
+        elif settled:
             del mixer, newton, residual
             # A smaller K makes ruin likelier, which shows the effect of rounding in the rates.
             nudge = 2 * EPSILON * (abs(growth) + np.eye(len(speed)) / speed)
-            return equation.ladder(growth + step / speed - nudge, rest, sweeping), ladder
+            return equation.ladder(growth + step / speed - nudge, rest, sweeping), earlier or ladder
         del ladder
         growth = growth + step / speed
         progress.report(math.log(min(best, 1.0) + 1e-300) / math.log(tolerance))

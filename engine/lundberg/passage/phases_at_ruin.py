@@ -142,13 +142,17 @@ class PhasesAtRuin:
                 for descent in progress.steps(descents)
             ]
         phases, projecting = np.array([rows for rows, _ in found]), found[0][1][:, None]
-        result = phase_mean(
-            phases, values if system is self.system else np.ones((phases.shape[-1], values.shape[1]))
-        )
+        values = values if system is self.system else np.ones((phases.shape[-1], values.shape[1]))
+        apart = abs(phases[1] - phases[0])
+        if np.iscomplexobj(discounts):
+            result = phase_mean(phases, values)
+        else:
+            # Phase by phase, or their changes could cancel.
+            result = phase_mean(phases[:1], values).widened(SAFETY * apart @ abs(values))
         # The pair is accurate beside its largest entries. Far out, states that are almost never visited
         # can matter, and once their errors show in the replica, the replica no longer measures them.
         mass = abs(phases[0]).sum(axis=-1, keepdims=True)
-        swamped = abs(phases[1] - phases[0]).sum(axis=-1, keepdims=True) > _TRUSTED * mass
+        swamped = apart.sum(axis=-1, keepdims=True) > _TRUSTED * mass
         floor = np.where(swamped, 100 * self._tolerance(discounts) * abs(values).max(axis=0), 0.0)
         rounding = 2 * EPSILON * surplus[:, None] * descents[0].pace * abs(result.value)
         return result.widened(floor + projecting + rounding)

@@ -17,6 +17,7 @@ from lundberg.passage.solver import Solver
 from lundberg.passage.system import LevelSystem
 from lundberg.ruin.requests import Penalty
 from tests.engine.parts import erlang, exponential
+from tests.engine.random_models import RandomModels
 from tests.engine.ruin.asking import assert_agree, huynh, portfolio, queue
 
 SURPLUS = np.array([0.0, 2.0, 25.0])
@@ -82,6 +83,14 @@ def test_the_descent_may_be_projected(name, discount, monkeypatch):
     monkeypatch.setattr(ladder_descent.LadderDescent, "_seconds", lambda *_: (np.inf, np.inf))
     system = system_of(MODELS[name])
     assert_agree(*by_doubling_and_by_ladder(system, SURPLUS, np.array([discount]), monkeypatch))
+
+
+@pytest.mark.parametrize(
+    ("seed", "discount"), [(499, 0), (968, 0), (1023, 0), (1073, 0.2), (5960, 0), (5960, 0.2)]
+)
+def test_the_ladders_error_holds_where_one_step_hardly_moves_the_value(seed, discount, monkeypatch):
+    system, surplus = system_of(RandomModels(seed).model()), np.array([0, 0.5, 3, 12, 40])
+    assert_agree(*by_doubling_and_by_ladder(system, surplus, np.array([discount], float), monkeypatch))
 
 
 def rule(small, large, threshold):
