@@ -60,16 +60,18 @@ CASES = {
 
 def product_seconds(order: int) -> float:
     matrix = np.random.default_rng(0).random((order, order))
-    return median_seconds(lambda: matrix @ matrix, 9 if order < 2000 else 1)
+    return median_seconds(lambda: matrix @ matrix, 25 if order < 2000 else 1)
 
 
 def rows() -> Iterator[Row]:
     for name, (make, *arguments) in CASES.items():
         states = Compiler(Model.model_validate(make(*arguments)["model"])).states
+        before = product_seconds(states)
         seconds, megabytes, result = in_new_process(make, *arguments)
         if result.warnings:
             raise SystemExit(f"{name}: {result.warnings[0]}")
-        product = product_seconds(states)
+        # A product timed in a slow spell would flatter the ratio.
+        product = min(before, product_seconds(states))
         met = seconds <= 250 * product and megabytes < 1000
         ours = f"{duration(seconds)}, {megabytes:,.0f} MB"
         yield Row(
