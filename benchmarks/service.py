@@ -90,13 +90,13 @@ def _small_requests_under_load() -> Row:
                 raise RuntimeError("a small request got a wrong answer")
             return statistics.quantiles((seconds for seconds, _ in timings[100:]), n=100)[98]
 
-        idle = percentile_99()
+        [idle] = in_turns(5, percentile_99)
         for _ in range(2):
             service.under_way(service.submit(samples.endless()))
         # These keep the process that is reserved for short jobs busy too.
-        for _ in range(200):
+        for _ in range(400):
             service.submit(samples.simulated(30_000))
-        busy = percentile_99()
+        [busy] = in_turns(5, percentile_99)
         if not service.metric('lundberg_queue_depth{lane="short"}'):
             raise RuntimeError("the workers were not all busy throughout")
     work = "99th percentile of small requests, workers busy against idle"
@@ -110,16 +110,20 @@ def _batch() -> Row:
             "requests": [{"path": "ruin/probability", "request": FINITE_TIME | {"model": m}} for m in models]
         }
 
-    seconds, values = {}, {}
-    for workers in (1, 2):
-        with serving(workers=workers, max_cache_bytes=0) as service:
-            client = Connection(service.http.base_url.port)
-            client.timed(batch(range(30, 40)), "batch")
-            timings = [client.timed(batch(18 + i / 100 for i in range(200)), "batch") for _ in range(3)]
-        seconds[workers] = statistics.median(taken for taken, _ in timings)
-        values[workers] = [entry["result"]["rows"] for entry in json.loads(timings[0][1])["results"]]
-    if values[1] != values[2]:
+    answers = []
+
+    def seconds(client: Connection) -> float:
+        taken, body = client.timed(batch(18 + i / 100 for i in range(200)), "batch")
+        answers.append([entry["result"]["rows"] for entry in json.loads(body)["results"]])
+        return taken
+
+    with serving(workers=1, max_cache_bytes=0) as single, serving(workers=2, max_cache_bytes=0) as double:
+        ports = [service.http.base_url.port for service in (single, double)]
+        for port in ports:
+            Connection(port).timed(batch(range(30, 40)), "batch")
+        # A new connection each time, as an idle one is closed.
+        one, two = in_turns(5, *(lambda port=port: seconds(Connection(port)) for port in ports))
+    if any(answer != answers[0] for answer in answers):
         raise RuntimeError("one worker and two do not give the same answers")
-    ratio = seconds[1] / seconds[2]
     work = "A batch of 200 finite-horizon requests, two workers against one"
-    return Row(work, duration(seconds[2]), duration(seconds[1]), ratio, "at least 1.7×", ratio >= 1.7)
+    return Row(work, duration(two), duration(one), one / two, "at least 1.7×", one / two >= 1.7)
