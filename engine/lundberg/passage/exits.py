@@ -18,6 +18,7 @@ from lundberg.numerics.matrices import dense
 from lundberg.numerics.transforms import tail_transform
 from lundberg.passage.enclosure import contour_budget, on_two_contours, root_box
 from lundberg.passage.exponent import perron
+from lundberg.passage.fluid import NUDGE
 from lundberg.passage.forcing import capped
 from lundberg.passage.growing import Equations, Split
 from lundberg.passage.inverter import Inverter
@@ -58,10 +59,12 @@ class _CostEquations:
         }
         self._powers = powers
 
-    def equations(self, discount: float) -> Equations:
+    def equations(self, discount: float, nudge: float = 0.0) -> Equations:
+        """`nudge` is the share by which each node is left faster, for nowhere."""
         system, speed = self.system, self._speed
         discounts = np.diag(discount + self.cost_discount * self._powers)
         moves = np.kron(np.eye(self.order + 1), dense(system.moves)) - np.kron(discounts, dense(system.clock))
+        moves += nudge * np.diag(moves.diagonal())
         unit = np.eye(len(speed))[:, speed > 0]
         creeping = np.where(speed < 0, self._rest, 0.0)
         terms = [
@@ -142,7 +145,8 @@ def _exit(
     variant: float,
 ) -> Estimate:
     system, barrier, order = costs.system, costs.barrier, costs.order
-    equations = costs.equations(discount)
+    # Rounded rates move the roots alike on every contour, and the way to a far barrier magnifies that.
+    equations = costs.equations(discount, 0.0 if variant == 1 else NUDGE)
     size, up = len(equations.speed), equations.up
     sums, radius = np.zeros((size, 1)), 1.0
     if len(up):

@@ -1,5 +1,7 @@
 """How deep the surplus goes before it is back at 0, for any distribution of sizes."""
 
+from functools import partial
+
 import numpy as np
 
 from lundberg.arrays import Floats, Numbers
@@ -8,6 +10,7 @@ from lundberg.numerics.estimate import Estimate
 from lundberg.numerics.matrices import dense
 from lundberg.numerics.transforms import laplace
 from lundberg.passage.enclosure import enclose_roots, on_two_contours, root_box, roots_at_zero
+from lundberg.passage.fluid import NUDGE
 from lundberg.passage.forcing import measure_for
 from lundberg.passage.growing import Equations, Split
 from lundberg.passage.inverter import Inverter
@@ -26,17 +29,20 @@ def recovery(inverter: Inverter, surplus: Floats, depths: Floats) -> Estimate:
         raise NoExactMethod("the maximum severity with these claim sizes and a loading of exactly 0")
     moves, unit = dense(system.moves), np.eye(len(system))[:, up]
 
-    def at(s: Numbers) -> tuple[Numbers, Numbers]:
+    def at(own: Floats, s: Numbers) -> tuple[Numbers, Numbers]:
         terms = (
             laplace(measure_for(size, s), s)[:, None, None] * dense(m) for size, m in system.payments.items()
         )
-        matrices = sum(terms, moves + s[:, None, None] * np.diag(system.speed))
+        matrices = sum(terms, own + s[:, None, None] * np.diag(system.speed))
         return matrices, np.broadcast_to(unit * system.speed[up], (len(s), *unit.shape))
 
-    equations = Equations(system.speed, at, with_still(moves, system.still, unit, 0 * unit))
+    drifts_down = any(mode.drift < 0 for mode in system.modes)
     radius, tops = root_box(system, NO_DISCOUNT, 0.0, 1.0).right, np.eye(len(system))[system.top[up]]
 
     def run(variant: float) -> Estimate:
+        # Rounded rates move a root near 0 alike on every contour. One at 0 itself is placed exactly.
+        own = moves + np.diag(moves.diagonal()) * (NUDGE if drifts_down and variant != 1 else 0.0)
+        equations = Equations(system.speed, partial(at, own), with_still(moves, system.still, unit, 0 * unit))
         sums = np.zeros((len(system), 2 * len(up)))
         if len(up) > len(at_zero):
             integrand = equations.integrand(radius)

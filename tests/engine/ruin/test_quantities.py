@@ -203,12 +203,22 @@ def test_costs_discounted_away_leave_nothing(claims):
     assert total.item() == pytest.approx(1e-4, rel=1e-4)
 
 
-def test_a_far_barrier(claims):
-    answer = ask("barrier", portfolio(claims, C), surplus=[50], barrier=[2000], discount_rate=0.001)
+@pytest.mark.parametrize(("surplus", "discount"), [(50, 0.001), (0, 0.001), (0, 0.01)])
+def test_a_far_barrier(claims, surplus, discount):
+    answer = ask("barrier", portfolio(claims, C), surplus=[surplus], barrier=[2000], discount_rate=discount)
     with mp.workdps(300):
-        truth = exits(50, 2000, mp.mpf(0.001))
+        truth = exits(surplus, 2000, mp.mpf(discount))
     assert_holds(answer["reach_barrier"], truth[0], 1e-6)
     assert_holds(answer["ruin_first"], truth[1], 1e-6)
+
+
+@pytest.mark.parametrize("premium", [0.998, 0.999])
+def test_a_great_severity_with_a_small_loss(claims, premium):
+    answer = ask(
+        "deficit", portfolio(claims, premium), surplus=[0], amount=[1e5], measures=["max_severity_cdf"]
+    )
+    # The depth all but never binds, and the surplus is ever back at 0 with probability premium / claims.
+    assert_holds(answer["max_severity_cdf"], premium, 1e-6)
 
 
 def test_a_barrier_with_no_drift(claims):
