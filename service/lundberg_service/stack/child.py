@@ -32,6 +32,7 @@ class Child:
         self.role, self._run, self._foreign = role, run, foreign
         self.pid, self.started_at = 0, 0.0
         self._process: multiprocessing.process.BaseProcess | None = None
+        self._exit_code: int | None = None
 
     @property
     def is_alive(self) -> bool:
@@ -45,9 +46,8 @@ class Child:
     def revive(self) -> None:
         """Start again after a death, but not in a tight loop."""
         if not self.is_alive and time.monotonic() - self.started_at > _RESTART_SECONDS:
-            code = self._process.exitcode if self._process else None
-            logs.log("restarting", "warning", role=self.role, exit_code=code)
             self.kill()
+            logs.log("restarting", "warning", role=self.role, exit_code=self._exit_code)
             self.start()
 
     def terminate(self) -> None:
@@ -74,7 +74,7 @@ class Child:
             os.killpg(self.pid, signal.SIGKILL)
         self._process.kill()
         self._process.join()
-        self._process = None
+        self._exit_code, self._process = self._process.exitcode, None
 
     def _main(self, supervisor: int) -> None:
         # In a group of its own it does not get the terminal's Ctrl-C, so the stack can stop in order.

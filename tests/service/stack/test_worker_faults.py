@@ -24,7 +24,7 @@ def test_a_job_whose_celery_worker_is_killed_completes_in_the_restarted_one(stac
     stack.under_way(job_id)
     stack.computing("worker").parent().kill()
     assert samples.ended_rightly(stack.job(job_id, wait=30))
-    assert stack.logged("restarting", exit_code=-9)
+    eventually(lambda: stack.logged("restarting", exit_code=-9))
 
 
 def test_a_job_that_kills_its_worker_fails_after_three_attempts(stack):
@@ -69,6 +69,7 @@ def test_a_frozen_celery_worker_is_replaced(stack):
     job_id = stack.submit(samples.endless())
     eventually(lambda: stack.job(job_id)["status"] == "running")
     assert stack.logged("worker is silent")
+    assert not stack.logged("restarting", exit_code=None)
     stack.cancel(job_id)
 
 
