@@ -1,6 +1,7 @@
 """Models of about a thousand states, against one product of two real matrices of that order."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,28 +34,24 @@ def _large_team() -> dict[str, Any]:
     return {"model": model, "surplus": [0, 1e5, 4e5]}
 
 
-def _office_with(changes: dict[str, Any]) -> dict[str, Any]:
+def _office_with(**changes: Any) -> dict[str, Any]:
     request = office_request(10, 10)
     request["model"]["investigation"] |= changes
     return request
 
 
-def _portfolio_with(changes: dict[str, Any], office: tuple[int, int] = (10, 10)) -> dict[str, Any]:
-    return office_request(*office, **changes)
-
-
 _BY_SIZE = {"small": 0.1, "large": 0.9, "threshold": erlang(1, 0.3)}
 _BY_CLAIMS = {"type": "next_claim", "size": erlang(1, 5), "delayed": 0.4}
 
-CASES = {
-    "10 investigators": (office_request, 10, 10),
-    "modulated arrivals": (_modulated,),
-    "400 investigators": (_large_team,),
-    "Erlang-10 claims": (_portfolio_with, {"claims": erlang(10, 3.2)}),
-    "selection by size": (_office_with, {"select": _BY_SIZE}),
-    "a share paid": (_office_with, {"paid_share": 0.8}),
-    "volatility": (_portfolio_with, {"volatility": 2}),
-    "by-claims": (_portfolio_with, {"by_claims": _BY_CLAIMS}, (8, 7)),
+CASES: dict[str, Callable[[], dict[str, Any]]] = {
+    "10 investigators": partial(office_request, 10, 10),
+    "modulated arrivals": _modulated,
+    "400 investigators": _large_team,
+    "Erlang-10 claims": partial(office_request, 10, 10, claims=erlang(10, 3.2)),
+    "selection by size": partial(_office_with, select=_BY_SIZE),
+    "a share paid": partial(_office_with, paid_share=0.8),
+    "volatility": partial(office_request, 10, 10, volatility=2),
+    "by-claims": partial(office_request, 8, 7, by_claims=_BY_CLAIMS),
 }
 
 
@@ -64,10 +61,10 @@ def product_seconds(order: int) -> float:
 
 
 def rows() -> Iterator[Row]:
-    for name, (make, *arguments) in CASES.items():
-        states = Compiler(Model.model_validate(make(*arguments)["model"])).states
+    for name, make in CASES.items():
+        states = Compiler(Model.model_validate(make()["model"])).states
         before = product_seconds(states)
-        seconds, megabytes, result = in_new_process(make, *arguments)
+        seconds, megabytes, result = in_new_process(make)
         if result.warnings:
             raise SystemExit(f"{name}: {result.warnings[0]}")
         # A product timed in a slow spell would flatter the ratio.

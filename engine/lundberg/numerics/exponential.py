@@ -7,6 +7,7 @@ import numpy as np
 
 from lundberg import progress
 from lundberg.arrays import EPSILON, Floats, Integers, Numbers
+from lundberg.numerics.matrices import diagonals
 
 # With ‖matrix · step‖ ≤ 1/2, this many terms of the series leave less than 1e-18.
 _TERMS = 16
@@ -113,14 +114,14 @@ def _squares(small: Numbers, skipped: int = 0) -> Iterator[Numbers]:
     """
     rest, ones, level = exp_minus_identity(small), np.ones(small.shape[:2]), 0
     while ones.any():
-        diagonal = _diagonals(rest)
+        diagonal = diagonals(rest)
         # Until the norm is 1, no entry can have decayed that far.
         if level > 1 and (decayed := ones * (abs(diagonal + 1) < 0.25)).any():
             diagonal += decayed
             ones -= decayed
         if level >= skipped:
             power = rest.copy()
-            _diagonals(power)[:] += ones
+            diagonals(power)[:] += ones
             yield power
         rest, level = rest @ rest + rest * (ones[:, None] + ones[..., None]), level + 1
         progress.report()
@@ -129,8 +130,3 @@ def _squares(small: Numbers, skipped: int = 0) -> Iterator[Numbers]:
             yield rest
         rest, level = rest @ rest, level + 1
         progress.report()
-
-
-def _diagonals(matrices: Numbers) -> Numbers:
-    """A view that can be written to."""
-    return np.einsum("bii->bi", matrices)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from lundberg.arrays import Numbers
@@ -41,3 +41,21 @@ def times(rows: Numbers, matrix: Matrix) -> Numbers:
     """rows @ matrix, for rows with any number of leading axes."""
     flat = rows.reshape(math.prod(rows.shape[:-1]), rows.shape[-1])
     return (flat @ matrix).reshape(*rows.shape[:-1], matrix.shape[1])
+
+
+def diagonals(matrices: Numbers) -> Numbers:
+    """A view that can be written to."""
+    return np.einsum("bii->bi", matrices)
+
+
+def inverse_of(matrices: Numbers) -> Numbers:
+    """Overwrites its argument. numpy's own would work in double precision whatever it is given."""
+    if matrices.shape[-1] < 100:
+        return np.linalg.inv(matrices)
+    factor, invert = linalg.get_lapack_funcs(("getrf", "getri"), (matrices,))
+    for matrix in matrices:
+        triangles, pivots, singular = factor(matrix.T, overwrite_a=True)
+        if singular:
+            raise np.linalg.LinAlgError
+        matrix[:] = invert(triangles, pivots, lwork=64 * len(matrix), overwrite_lu=True)[0].T
+    return matrices

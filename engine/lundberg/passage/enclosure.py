@@ -9,6 +9,7 @@ from lundberg.arrays import Numbers
 from lundberg.errors import NoExactMethod
 from lundberg.numerics.contour import Box, Integrand, enclose
 from lundberg.numerics.estimate import Estimate
+from lundberg.passage.fluid import NUDGE
 from lundberg.passage.system import LevelSystem, Mode
 
 
@@ -16,6 +17,11 @@ def on_two_contours(compute: Callable[[float], Estimate]) -> Estimate:
     """Where errors pass through too many steps to follow, a second run with another variant shows them."""
     first, second = (compute(variant) for variant in progress.steps((1.0, 1.13)))
     return first.widened(10 * abs(second.value - first.value))
+
+
+def nudged(moves: Numbers, variant: float) -> Numbers:
+    """Rounded rates move the roots alike on both contours, so on the second each node is left faster."""
+    return moves if variant == 1 else moves + NUDGE * np.diag(moves.diagonal())
 
 
 def roots_at_zero(system: LevelSystem, discounts: Numbers) -> list[Mode]:

@@ -16,9 +16,8 @@ from lundberg.numerics.estimate import Estimate
 from lundberg.numerics.inversion import fixed_goal
 from lundberg.numerics.matrices import dense
 from lundberg.numerics.transforms import tail_transform
-from lundberg.passage.enclosure import contour_budget, on_two_contours, root_box
+from lundberg.passage.enclosure import contour_budget, nudged, on_two_contours, root_box
 from lundberg.passage.exponent import perron
-from lundberg.passage.fluid import NUDGE
 from lundberg.passage.forcing import capped
 from lundberg.passage.growing import Equations, Split
 from lundberg.passage.inverter import Inverter
@@ -59,12 +58,11 @@ class _CostEquations:
         }
         self._powers = powers
 
-    def equations(self, discount: float, nudge: float = 0.0) -> Equations:
-        """`nudge` is the share by which each node is left faster, for nowhere."""
+    def equations(self, discount: float, variant: float = 1.0) -> Equations:
         system, speed = self.system, self._speed
         discounts = np.diag(discount + self.cost_discount * self._powers)
         moves = np.kron(np.eye(self.order + 1), dense(system.moves)) - np.kron(discounts, dense(system.clock))
-        moves += nudge * np.diag(moves.diagonal())
+        moves = nudged(moves, variant)
         unit = np.eye(len(speed))[:, speed > 0]
         creeping = np.where(speed < 0, self._rest, 0.0)
         terms = [
@@ -145,8 +143,7 @@ def _exit(
     variant: float,
 ) -> Estimate:
     system, barrier, order = costs.system, costs.barrier, costs.order
-    # Rounded rates move the roots alike on every contour, and the way to a far barrier magnifies that.
-    equations = costs.equations(discount, 0.0 if variant == 1 else NUDGE)
+    equations = costs.equations(discount, variant)
     size, up = len(equations.speed), equations.up
     sums, radius = np.zeros((size, 1)), 1.0
     if len(up):

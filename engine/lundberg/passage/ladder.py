@@ -15,8 +15,8 @@ from scipy import sparse
 
 from lundberg import progress
 from lundberg.arrays import Numbers
-from lundberg.numerics.matrices import Matrix, dense, solve, times
-from lundberg.passage.resolvents import Resolvents, inverse_of
+from lundberg.numerics.matrices import Matrix, dense, inverse_of, solve, times
+from lundberg.passage.resolvents import Resolvents
 from lundberg.passage.system import LevelSystem
 
 _MOST_FALL_RATES = 8

@@ -123,13 +123,7 @@ class PhasesAtRuin:
         key = system is self.system, discounts.tobytes()
         descents = self._ladders.get(key)
         if descents is None:
-            if len(system.diffusive):
-                pace = float(abs(discounts).max())
-                equation = LadderEquation(
-                    LevelSystem.of(system.chain, system.flow, pace, shared_rate=True), discounts
-                )
-            else:
-                equation = LadderEquation(system, discounts)
+            equation = _ladder_equation(system, discounts)
             with progress.part(0, 0.8):
                 descents = [
                     LadderDescent(equation, ladder)
@@ -166,3 +160,9 @@ class PhasesAtRuin:
         if not self._bytes_kept or self._bytes_kept + size < _BYTES_KEPT:
             self._bytes_kept += size
             store()
+
+
+def _ladder_equation(system: LevelSystem, discounts: Numbers) -> LadderEquation:
+    if len(system.diffusive):
+        system = LevelSystem.of(system.chain, system.flow, float(abs(discounts).max()), shared_rate=True)
+    return LadderEquation(system, discounts)

@@ -9,8 +9,7 @@ from lundberg.errors import NoExactMethod
 from lundberg.numerics.estimate import Estimate
 from lundberg.numerics.matrices import dense
 from lundberg.numerics.transforms import laplace
-from lundberg.passage.enclosure import enclose_roots, on_two_contours, root_box, roots_at_zero
-from lundberg.passage.fluid import NUDGE
+from lundberg.passage.enclosure import enclose_roots, nudged, on_two_contours, root_box, roots_at_zero
 from lundberg.passage.forcing import measure_for
 from lundberg.passage.growing import Equations, Split
 from lundberg.passage.inverter import Inverter
@@ -36,13 +35,14 @@ def recovery(inverter: Inverter, surplus: Floats, depths: Floats) -> Estimate:
         matrices = sum(terms, own + s[:, None, None] * np.diag(system.speed))
         return matrices, np.broadcast_to(unit * system.speed[up], (len(s), *unit.shape))
 
+    at_no_surplus = with_still(moves, system.still, unit, 0 * unit)
     drifts_down = any(mode.drift < 0 for mode in system.modes)
     radius, tops = root_box(system, NO_DISCOUNT, 0.0, 1.0).right, np.eye(len(system))[system.top[up]]
 
     def run(variant: float) -> Estimate:
-        # Rounded rates move a root near 0 alike on every contour. One at 0 itself is placed exactly.
-        own = moves + np.diag(moves.diagonal()) * (NUDGE if drifts_down and variant != 1 else 0.0)
-        equations = Equations(system.speed, partial(at, own), with_still(moves, system.still, unit, 0 * unit))
+        # A root at 0 itself is placed exactly, whatever the rounding of the rates.
+        own = nudged(moves, variant) if drifts_down else moves
+        equations = Equations(system.speed, partial(at, own), at_no_surplus)
         sums = np.zeros((len(system), 2 * len(up)))
         if len(up) > len(at_zero):
             integrand = equations.integrand(radius)

@@ -9,11 +9,11 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
 from lundberg import progress
 from lundberg.arrays import Numbers
 from lundberg.chain.sizes import Size
+from lundberg.numerics.matrices import diagonals, inverse_of
 
 # From this order, a few inverses that stay in the processor's cache beat a table of every stage.
 _UNTABULATED_ORDER = 300
@@ -61,7 +61,7 @@ class Resolvents:
         """rate · (K + rate)⁻¹, which has no units, so that its powers stay in range."""
         if rate not in self._inverses:
             shifted = np.ascontiguousarray(self._growth / (rate if rate.imag else rate.real))
-            _add_to_diagonal(shifted, 1)
+            diagonals(shifted)[:] += 1
             self._inverses[rate] = inverse_of(shifted)
         return self._inverses[rate]
 
@@ -100,7 +100,7 @@ class Resolvents:
             ]
             if feeds:
                 source = reduce(np.add, feeds)
-                _add_to_diagonal(source, entering[first].item())
+                diagonals(source)[:] += entering[first].item()
                 stages[last] = scale, power @ source
             else:
                 stages[last] = scale * entering[first].item(), power
@@ -113,11 +113,6 @@ class Resolvents:
     def _like_growth(self, matrices: Numbers) -> Numbers:
         real = matrices if np.iscomplexobj(self._growth) else matrices.real
         return real.astype(self._growth.dtype, copy=False)
-
-
-def _add_to_diagonal(matrices: Numbers, number: complex) -> None:
-    diagonal: Any = (slice(None), *np.diag_indices(matrices.shape[-1]))
-    matrices[diagonal] += number
 
 
 def _from_the_right(matrices: Numbers, rows: Numbers) -> Numbers:
@@ -134,16 +129,3 @@ def _runs(entering: Numbers, triangle: Numbers, values: Numbers) -> list[tuple[i
     joined &= (rates[1:] == rates[:-1]) & (entering[1:] == 0) & (values[:-1] == 0)
     lasts = [*np.flatnonzero(~joined).tolist(), len(rates) - 1]
     return list(zip([0, *(last + 1 for last in lasts[:-1])], lasts, strict=True))
-
-
-def inverse_of(matrices: Numbers) -> Numbers:
-    """Overwrites its argument. numpy's own would work in double precision whatever it is given."""
-    if matrices.shape[-1] < 100:
-        return np.linalg.inv(matrices)
-    factor, invert = linalg.get_lapack_funcs(("getrf", "getri"), (matrices,))
-    for matrix in matrices:
-        triangles, pivots, singular = factor(matrix.T, overwrite_a=True)
-        if singular:
-            raise np.linalg.LinAlgError
-        matrix[:] = invert(triangles, pivots, lwork=64 * len(matrix), overwrite_lu=True)[0].T
-    return matrices
